@@ -5,7 +5,7 @@ A `Market` has items, and bids for bundles of them. A mechanism decides who wins
 >>> import bidlab
 >>> bids = [bidlab.Bid("x", ["A", "B"], 5), bidlab.Bid("y", ["A"], 3)]
 >>> market = bidlab.Market({"A": 1, "B": 1}, bids)
->>> bidlab.get_mechanism("vcg").clear(market).to_frame(market)
+>>> bidlab.get_mechanism("vcg").clear(market).to_frame()
   bidder  bundle  value  allocation  payment
 0      x  (A, B)    5.0         1.0      3.0
 1      y    (A,)    3.0         0.0      0.0

@@ -86,7 +86,7 @@ PARAMETERS = {
     "Outcome.copies_sold": "market",
     "Outcome.ticks": "market",
     "Outcome.to_dict": "market",
-    "Outcome.to_frame": "market",
+    "Outcome.to_frame": "market=None",
     "Outcome.welfare": "market",
     "Priors.quantiles": "bidder, chances, size=1",
     "Priors.role": "bidder",

@@ -20,6 +20,7 @@ from bidlab.agents.profit import gains_and_payments, holdings, true_value
 from bidlab.arrays import Floats, Ints
 from bidlab.market import Bid, Market, Outcome
 from bidlab.market.alternatives import members_of
+from bidlab.market.outcome import labelled
 from bidlab.mechanisms.ascending.bidding import Answers
 from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
@@ -158,7 +159,8 @@ class Clearing:
         part = np.divide(most, charged, out=np.ones(len(most)), where=over)
         self.payments = self.payments * part[self.layout.seats]
         if (outcome := vars(self).get("outcome")) is not None:
-            self.outcome = Outcome(self.allocation, self.payments, outcome.details, self.leftovers)
+            limited = Outcome(self.allocation, self.payments, outcome.details, self.leftovers)
+            self.outcome = labelled(limited, self.declared)
         return bool((charged - most > _NEAR_A_THRESHOLD * self.values.max()).any())
 
     def paid_by(self, seat: int) -> float:
@@ -180,7 +182,7 @@ class Clearing:
     def outcome(self) -> Outcome:
         # A batch of outcomes has no details.
         details = self.auctioneer.runner.outcome(self.declared, self.coins).details
-        return Outcome(self.allocation, self.payments, details)
+        return labelled(Outcome(self.allocation, self.payments, details), self.declared)
 
     @cached_property
     def bids(self) -> tuple[Bid, ...]:

@@ -275,6 +275,10 @@ class Market:
         bidders = self.bidders
         return [bidders[owner] for owner in self.owners.tolist()]
 
+    def _cells(self, bid: int) -> list[str]:
+        """One bid's bidder, bundle and value, as a table shows them."""
+        return [self.bidders[self.owners[bid]], self.bundle_text(bid), money(self.values[bid])]
+
     def _fill(self, structure: Structure, values: Floats, reserve: Floats | None) -> None:
         values.setflags(write=False)
         if reserve is not None:
@@ -311,10 +315,7 @@ class Market:
         count = len(self.values)
         terms: dict[str, Iterable[Any]] = {"item": self.items, "copies": self.supply.tolist()}
         terms |= {"reserve": map(money, self.reserve)} if self.has_reserve else {}
-        bids = (
-            (self.bidders[self.owners[bid]], self.bundle_text(bid), money(self.values[bid]))
-            for bid in range(count)
-        )
+        bids = map(self._cells, range(count))
         title = f"{counted(count, 'bid')} of {counted(len(self.bidders), 'bidder')}"
         note = "" if self.single_minded else "At most one of a bidder's several bids wins."
         items = zip(*terms.values(), strict=True)

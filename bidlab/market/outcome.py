@@ -1,7 +1,7 @@
 """What a mechanism decides."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from bidlab.market.market import Market
 
 if TYPE_CHECKING:
     import pandas as pd
+
+T = TypeVar("T")
 
 
 class Outcome:
@@ -36,7 +38,9 @@ class Outcome:
     2.5
     """
 
-    __slots__ = ("allocation", "details", "leftovers", "payments")
+    __slots__ = ("_market", "allocation", "details", "leftovers", "payments")
+    # Set by `labelled`, and only for display.
+    _market: Market
 
     def __init__(
         self,
@@ -98,18 +102,20 @@ class Outcome:
             **({"leftovers": plain(self.leftovers)} if self.leftovers else {}),
         }
 
-    def to_frame(self, market: Market) -> "pd.DataFrame":
+    def to_frame(self, market: Market | None = None) -> "pd.DataFrame":
         """`market.to_frame()`, with each bid's `allocation` and `payment`.
 
+        `market` may be left out, unless the outcome is a copy or was made by your own code.
         Where there are `leftovers`, a column has them beside the bidder's winning or first bid.
 
         >>> from bidlab import Bid, get_mechanism
         >>> market = Market({"A": 1}, [Bid("x", ["A"], 5), Bid("y", ["A"], 3)])
-        >>> get_mechanism("vcg").clear(market).to_frame(market)
+        >>> get_mechanism("vcg").clear(market).to_frame()
           bidder bundle  value  allocation  payment
         0      x   (A,)    5.0         1.0      3.0
         1      y   (A,)    3.0         0.0      0.0
         """
+        market = getattr(self, "_market", None) if market is None else market
         if not isinstance(market, Market) or market.values.shape != self.allocation.shape:
             raise InputError(
                 f"to_frame needs the market that was cleared, which has "
@@ -129,14 +135,33 @@ class Outcome:
         if self.allocation.ndim != 1 or self.allocation.shape != self.payments.shape:
             return None
         involved = np.flatnonzero((self.allocation != 0) | (self.payments != 0))
-        rows = ((bid, money(self.allocation[bid]), money(self.payments[bid])) for bid in involved)
+        market = getattr(self, "_market", None)
         title = f"Revenue {money(self.revenue)}, from {counted(len(self.payments), 'bid')}"
-        note = "Bids not listed win and pay nothing. to_frame(market) adds bidders and bundles."
+        note = "Bids not listed win and pay nothing."
+        if market is not None and market.values.shape == self.allocation.shape:
+            headings, bids = ["bidder", "bundle", "value"], (market._cells(bid) for bid in involved)
+        else:
+            headings, bids = ["bid"], ([str(bid)] for bid in involved)
+            note += " to_frame(market) adds bidders and bundles."
         note += "".join(f" {name} also gets {joined(own)}." for name, own in self.leftovers.items())
-        return html_table(title, ["bid", "allocation", "payment"], rows, len(involved), note)
+        results = zip(bids, self.allocation[involved], self.payments[involved], strict=True)
+        rows = ([*bid, money(share), money(payment)] for bid, share, payment in results)
+        return html_table(title, [*headings, "allocation", "payment"], rows, len(involved), note)
+
+    def __getstate__(self) -> Any:
+        """A pickle or a copy leaves the market out, which may be far larger than the outcome."""
+        attributes, slots = cast(Any, super().__getstate__())
+        return attributes, {name: held for name, held in slots.items() if name != "_market"}
 
     def __repr__(self) -> str:
         return f"Outcome(allocation={self.allocation!r}, payments={self.payments!r})"
+
+
+def labelled(outcome: T, market: Market) -> T:
+    """`outcome`, which now shows the bidders and bundles of `market`. Anything else passes."""
+    if isinstance(outcome, Outcome):
+        outcome._market = market
+    return outcome
 
 
 def plain(data: Any) -> Any:

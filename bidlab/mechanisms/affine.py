@@ -23,6 +23,7 @@ from bidlab.formatting import joined
 from bidlab.market import Market, Outcome
 from bidlab.market.files import read_text, shown
 from bidlab.market.limits import LARGEST_VALUE
+from bidlab.market.outcome import labelled
 from bidlab.market.structure import Structure
 from bidlab.market.validation import check_items
 from bidlab.mechanisms.allocations.optimal import VCG, PayAsBid
@@ -90,7 +91,7 @@ class Affine(Mechanism):
     @reserves.minds_reserves
     def clear(self, market: Market, rng: Seed = None) -> Outcome:
         allocation, payments = self.clear_many(market, market.values[None])
-        return Outcome(allocation[0], payments[0])
+        return labelled(Outcome(allocation[0], payments[0]), market)
 
     @reserves.minds_reserves
     def clear_many(self, market: Market, values: Floats, rng: Seed = None) -> tuple[Floats, Floats]:

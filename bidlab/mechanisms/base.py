@@ -9,6 +9,7 @@ import numpy as np
 from bidlab.arrays import Flags, Floats
 from bidlab.errors import NotApplicableError, quoted
 from bidlab.market import Market, Outcome
+from bidlab.market.outcome import labelled
 from bidlab.mechanisms.coins import WatchedCoins
 from bidlab.mechanisms.guarantees import Capabilities, Guarantees
 from bidlab.mechanisms.priors import Priors
@@ -128,14 +129,14 @@ class Mechanism(Pluggable, ABC):
         coins = WatchedCoins(0)
         first = self.clear(market, coins.source)
         if not coins.tossed and self._repeats(market, first):
-            return first
+            return labelled(first, market)
         allocation, payments = np.zeros((2, len(market.values)))
         for seed in range(EXPECTATION_DRAWS):
             drawn = self.clear(market, seed)
             allocation += drawn.allocation
             payments += drawn.payments
         draws = EXPECTATION_DRAWS
-        return Outcome(allocation / draws, payments / draws, {"draws": draws})
+        return labelled(Outcome(allocation / draws, payments / draws, {"draws": draws}), market)
 
     def menu(self, market: Market, bid: int) -> Menu | None:
         """The exact menu of the bidder whose only bid is at position `bid`; None if unknown."""

@@ -15,6 +15,7 @@ from bidlab.errors import (
     quoted,
 )
 from bidlab.market import Market, Outcome
+from bidlab.market.outcome import labelled
 from bidlab.mechanisms.base import Mechanism, capabilities_of
 from bidlab.specs import describe_failure
 
@@ -64,7 +65,7 @@ def usable(mechanism: Mechanism, market: Market, outcome: object) -> Outcome:
         if bidder not in market.bidders or not set(items) <= set(market.items):
             fault = f"named an unknown bidder or item in its leftovers, at {quoted(bidder)}"
             raise plugin_fault(mechanism, market, fault)
-    return outcome
+    return labelled(outcome, market)
 
 
 def usable_shares(rule: Mechanism, market: Market, returned: object) -> Floats:

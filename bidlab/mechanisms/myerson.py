@@ -20,6 +20,7 @@ from bidlab.arrays import Flags, Floats, Ints
 from bidlab.errors import NotApplicableError
 from bidlab.market import Market, Outcome
 from bidlab.market.limits import LARGEST_VALUE
+from bidlab.market.outcome import labelled
 from bidlab.mechanisms.affine import best_allocations
 from bidlab.mechanisms.allocations.optimal import VCG
 from bidlab.mechanisms.base import Mechanism, require_single_minded
@@ -109,7 +110,7 @@ class Myerson(Mechanism):
 
     def clear(self, market: Market, rng: Seed = None) -> Outcome:
         allocation, payments = self.clear_many(market, market.values[None])
-        return Outcome(allocation[0], payments[0])
+        return labelled(Outcome(allocation[0], payments[0]), market)
 
     def clear_many(self, market: Market, values: Floats, rng: Seed = None) -> tuple[Floats, Floats]:
         values, kinds = np.asarray(values, np.float64), self._kinds(market)

@@ -1,5 +1,6 @@
 """Markets, outcomes and figures as a notebook gets them."""
 
+import pickle
 from io import StringIO
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ import pytest
 
 import bidlab
 from bidlab import Bid, InputError, Market, Outcome
+from bidlab.mechanisms import MECHANISMS
 
 STORED = Path(__file__).parents[1] / "harness" / "version_1"
 NAME = "<b>$x$</b>"
@@ -58,6 +60,31 @@ def test_markets_and_outcomes_show_as_tables_of_text():
     large = Market({"A": 1}, [Bid(f"b{n}", ["A"], n) for n in range(1000)])
     assert len(rows(large)) == 63
     assert "first 60 of 1,000 rows" in large._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore::bidlab.BidlabWarning")
+@pytest.mark.parametrize(
+    "spec", [*MECHANISMS, "myerson", "vcg:reserve=0.3", "smra:reserve=9", "greedy:ties=random"]
+)
+def test_a_mechanisms_outcome_knows_its_bids(spec):
+    scenario = bidlab.load_scenario("single-item-4")
+    market = scenario.world(0).market(0).with_values([0.2, 0.9, 0.4, 0.7])
+    mechanism = scenario.mechanism(spec)
+    for outcome in (mechanism.clear(market, 0), mechanism.expected(market)):
+        assert outcome.to_frame().equals(outcome.to_frame(market))
+
+
+def test_an_outcome_shows_names_but_is_pickled_without_them():
+    # y offers 2.5 above the reserve, and the winner pays that and its own reserve.
+    outcome = bidlab.get_mechanism("vcg").clear(MARKET)
+    assert rows(outcome) == [
+        ["bidder", "bundle", "value", "allocation", "payment"],
+        [NAME, "A + 2 x B", "5", "1", "3"],
+    ]
+    assert pickle.dumps(outcome) == pickle.dumps(Outcome([1, 0, 0], [3, 0, 0]))
+    model = bidlab.AuctionModel(MARKET, "vcg", strategies="truthful")
+    model.step()
+    assert rows(model.outcome) == rows(outcome)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from bidlab.errors import BidlabWarning
 from bidlab.market import Market, Outcome
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.market import assemble
+from bidlab.market.outcome import labelled
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.base import Mechanism, Menu, capabilities_of, offers, require_single_minded
 from bidlab.mechanisms.checks import SHARE_TOLERANCE, usable
@@ -107,14 +108,14 @@ def _outcome(plain: Callable[..., Outcome], market: Market, *coins: Any, **named
     selection, above = _entrants(market, market.values)
     whole = selection.outcome(plain(above, *coins, **named))
     whole.payments = added(market.values, market.bid_reserves, whole.allocation, whole.payments)
-    return whole
+    return labelled(whole, market)
 
 
 def _unsold(mechanism: Mechanism, market: Market) -> Outcome | None:
     """No sale, if the reserves would leave no bids to a rule that may not be written for that."""
     if capabilities_of(mechanism).self_checked or _meets(market.values, market.bid_reserves).any():
         return None
-    return Outcome(*np.zeros((2, len(market.values))))
+    return labelled(Outcome(*np.zeros((2, len(market.values)))), market)
 
 
 def _menu(plain: Callable[[Market, int], Menu | None], market: Market, bid: int) -> Menu | None:
@@ -177,7 +178,7 @@ def above_reserves(method: F, name: str | None = None) -> F:
     @wraps(method)
     def call(self: Mechanism, market: Market, *others: Any, **named: Any) -> Any:
         if not market.has_reserve:
-            return method(self, market, *others, **named)
+            return labelled(method(self, market, *others, **named), market)
         _refuse_alternatives(self, market)
         if adapter is _outcome and (idle := _unsold(self, market)) is not None:
             return idle

@@ -15,6 +15,7 @@ import numpy as np
 
 from bidlab.arrays import Flags, Floats
 from bidlab.market import Market, Outcome
+from bidlab.market.outcome import labelled
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.base import EXPECTATION_DRAWS, Mechanism, Menu, capabilities_of, offers
@@ -44,7 +45,7 @@ class RandomTies(Variant):
     def around(self, clear: Clear, market: Market, rng: Seed) -> Outcome:
         order, coins = _drawn_order(market.structure, rng)
         selection, shuffled = _shuffled(market, order)
-        return self._unshuffled(selection, shuffled, clear(shuffled, coins))
+        return labelled(self._unshuffled(selection, shuffled, clear(shuffled, coins)), market)
 
     def expected(self, market: Market) -> Outcome:
         """Exact where the bidders who may be tied have few orders, and otherwise an estimate."""
@@ -61,7 +62,8 @@ class RandomTies(Variant):
         for kind in (kind for kind in kinds if len(kind) > 1):
             bids = [market.structure.bids_by_bidder[bidder] for bidder in kind]
             mean[:, bids] = mean[:, bids].mean(axis=1, keepdims=True)
-        return Outcome(mean[0], mean[1], None if kinds[1:] else outcomes[0].details)
+        details = None if kinds[1:] else outcomes[0].details
+        return labelled(Outcome(mean[0], mean[1], details), market)
 
     def menu(self, market: Market, bid: int) -> Menu | None:
         return self.inner.menu(market, bid) if self._order_is_idle(market, bid) else None
