@@ -1,5 +1,6 @@
 """Specs name a mechanism or a strategy: `name`, `name:key=value,...` or `file.py:Class`."""
 
+import copyreg
 import inspect
 import json
 import math
@@ -8,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
@@ -324,6 +326,21 @@ def name_of(source: Any) -> str:
         shown = {key: each for key, each in source.keywords.items() if isinstance(each, str | Real)}
         return str(Spec(name_of(source.func), shown))
     return str(getattr(source, "__name__", type(source).__name__)).strip("<>")
+
+
+def deep_copy(original: T, memo: dict[int, Any] | None = None) -> T:
+    """`copy.deepcopy`, for an object of a user's."""
+    mend_copies_of_normals()
+    return deepcopy(original, memo)
+
+
+def mend_copies_of_normals() -> None:
+    """Have `copy` and `pickle` keep the parameters of a `scipy.stats.Normal(mu=5)`.
+
+    They call its `__new__` without arguments, and so get a standard normal in silence.
+    """
+    if (normal := getattr(sys.modules.get("scipy.stats"), "Normal", None)) is not None:
+        copyreg.pickle(normal, lambda own: (object.__new__, (type(own),), vars(own)))
 
 
 def _allow_imports_beside(path: Path) -> None:

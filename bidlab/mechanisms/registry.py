@@ -1,7 +1,6 @@
 """The built-in mechanisms by name, and the keys that every spec takes."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +31,7 @@ from bidlab.mechanisms.randround import RandRound, RandRoundSampled, RandRoundTh
 from bidlab.mechanisms.terms.reserves import FixedReserve
 from bidlab.mechanisms.terms.ties import RandomTies
 from bidlab.mechanisms.terms.variant import bare
-from bidlab.specs import Spec, build, class_of, construct, describe_failure, one_of
+from bidlab.specs import Spec, build, class_of, construct, deep_copy, describe_failure, one_of
 
 _BUILT_IN: tuple[type[Mechanism], ...] = (
     RandRound,
@@ -116,7 +115,7 @@ def informed(mechanism: Mechanism, priors: Callable[[], Priors]) -> Mechanism:
     if vars(bare(mechanism)).get("_informed_by") is (known := priors()):
         return mechanism
     try:
-        rule = bare(mechanism := deepcopy(mechanism))
+        rule = bare(mechanism := deep_copy(mechanism))
         rule.use_priors(known)
     except BidlabError:
         raise

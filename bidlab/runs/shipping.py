@@ -19,7 +19,7 @@ from threadpoolctl import ThreadpoolController
 from bidlab.errors import BidlabError, InputError
 from bidlab.runs.parts import Performer
 from bidlab.runs.user_code import is_installed, is_users, source_file
-from bidlab.specs import describe_failure
+from bidlab.specs import describe_failure, mend_copies_of_normals
 
 # Warm solver models and the warning filters belong to the process, and Dask workers have threads.
 _one_at_a_time = threading.Lock()
@@ -53,6 +53,7 @@ def ship(task: Performer, modules: Sequence[ModuleType] = ()) -> bytes:
 
 
 def _pickled(task: Performer, by_value: Sequence[ModuleType]) -> bytes:
+    mend_copies_of_normals()
     registered = cloudpickle.list_registry_pickle_by_value()
     added = [module for module in dict.fromkeys(by_value) if module.__name__ not in registered]
     try:

@@ -19,7 +19,7 @@ from bidlab.errors import InputError, quoted, unknown
 from bidlab.market.files import read_text, shown
 from bidlab.market.limits import check_limit
 from bidlab.scenarios.sections import SettingError, under
-from bidlab.specs import describe_failure, number
+from bidlab.specs import describe_failure, mend_copies_of_normals, number
 
 DISTRIBUTION_KEYS = ("distribution", "sample")
 _LARGEST_SAMPLE = 10**6
@@ -296,7 +296,8 @@ def _label(given: Any) -> str:
             f"scipy.stats.lognorm(0.5), not {quoted(given)}"
         ) from None
     kind = type(getattr(given, "dist", given)).__name__
-    # A copy of scipy.stats.Normal(mu=5), such as a worker gets, is the standard normal.
+    # A worker gets a copy.
+    mend_copies_of_normals()
     if not np.array_equal(quantiles, _inverse(copy.copy(given))(chances), equal_nan=True):
         raise InputError(
             f"a copy of this {kind} is another distribution; use a frozen one, such as "

@@ -15,7 +15,7 @@ from bidlab.errors import InputError, PluginError, quoted
 from bidlab.market import Market
 from bidlab.market.limits import LARGEST_VALUE, amount_fault
 from bidlab.market.validation import check_name
-from bidlab.specs import Pluggable, describe_failure, keys_of
+from bidlab.specs import Pluggable, deep_copy, describe_failure, keys_of
 
 # The role of a generator's or a given market's bidders, unless the scenario names another.
 DEFAULT_ROLE = "bidder"
@@ -229,7 +229,7 @@ def free_keys(source: MarketModel | type[MarketModel], options: Mapping[str, Any
 
 def _copied(model: MarketModel) -> MarketModel:
     try:
-        return copy.deepcopy(model)
+        return deep_copy(model)
     except Exception:
         # It holds something like an open file, which the copies must then share.
         return copy.copy(model)

@@ -1,3 +1,4 @@
+import copyreg
 import pickle
 import random
 import threading
@@ -9,6 +10,7 @@ from scipy import stats
 
 import bidlab
 from bidlab import Bid, InputError, Market, MarketModel, PluginError, load_scenario, packages
+from bidlab.runs.shipping import ship
 
 IN_A_FILE = """
 import bidlab
@@ -281,3 +283,18 @@ def test_any_model_can_be_additive():
     assert both == a + b
     with pytest.raises(InputError, match="who wants 'A' must bid on it alone"):
         load_scenario(Summed).world(0).joined([Bid("z", ["A", "B"], 0)]).market(0)
+
+
+def test_copies_of_a_model_keep_the_mean_of_its_normal(monkeypatch):
+    class Bell(Held):
+        def __init__(self):
+            self.prior = stats.truncate(stats.Normal(mu=5, sigma=0.01), lb=0)
+
+        def values(self, market, rng):
+            return self.prior.sample(2, rng=rng)
+
+    # Each way of copying must work where it is the first in its process.
+    monkeypatch.delitem(copyreg.dispatch_table, stats.Normal, raising=False)
+    assert load_scenario(Bell).world(0).market(0).values == pytest.approx([5, 5], abs=0.1)
+    del copyreg.dispatch_table[stats.Normal]
+    assert pickle.loads(ship(Bell().prior.median))() == pytest.approx(5)

@@ -243,6 +243,11 @@ def test_a_distribution_without_a_name_is_saved_as_a_digest():
     assert set(rounds(world({"distribution": coin}), 50)[:, 0]) == {1, 5}
 
 
+def test_scipys_newer_normal_is_a_prior():
+    drawn = rounds(world({"distribution": stats.Normal(mu=5), "negative": "truncate"}))
+    assert follows(drawn[:, 0], stats.norm(5))
+
+
 def test_a_distribution_that_a_worker_would_get_wrong_is_refused():
     class Forgetful:
         def __init__(self, loc=0):

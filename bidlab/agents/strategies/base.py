@@ -3,7 +3,6 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from inspect import signature
 from types import GeneratorType, MethodType
 from typing import Self
@@ -14,7 +13,7 @@ from bidlab.arrays import Floats
 from bidlab.errors import BidlabWarning
 from bidlab.formatting import joined
 from bidlab.mechanisms.ascending.bidding import Demand, Tick
-from bidlab.specs import Pluggable
+from bidlab.specs import Pluggable, deep_copy
 
 # With the number of arguments that each takes.
 OPTIONAL_METHODS = {
@@ -111,11 +110,11 @@ class Strategy(Pluggable, ABC):
 def own_copy(strategy: Strategy) -> Strategy:
     """A deep copy for one seat. What cannot be copied, such as a file or a lock, is shared."""
     try:
-        return deepcopy(strategy)
+        return deep_copy(strategy)
     except Exception:
         shared = {id(part): part for part in _uncopyable(vars(strategy), {id(strategy)})}
     names = joined(dict.fromkeys(type(part).__name__ for part in shared.values()))
-    copied = deepcopy(strategy, shared)
+    copied = deep_copy(strategy, shared)
     message = (
         f"strategy {strategy.spec!r} holds what cannot be copied, so all seats share its {names}; "
         "if that is meant, wrap it in bidlab.shared"
@@ -138,7 +137,7 @@ def _uncopyable(held: object, seen: set[int]) -> Iterator[object]:
             yield from _uncopyable(part, seen)
         return
     try:
-        deepcopy(held)
+        deep_copy(held)
     except Exception:
         yield held
 

@@ -15,7 +15,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
@@ -35,6 +34,7 @@ from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.mechanisms.terms.variant import Clear, Variant
 from bidlab.seeds import Seed, name_key
+from bidlab.specs import deep_copy
 
 PACKAGE = f"{Path(__file__).parents[3]}{os.sep}"
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
@@ -386,5 +386,5 @@ class TracedRunner(Runner):
 
 def _copied(mechanism: Mechanism) -> Mechanism:
     with suppress(Exception):
-        return deepcopy(mechanism)
+        return deep_copy(mechanism)
     return mechanism
