@@ -59,6 +59,7 @@ def _spawned(source: np.random.Generator) -> int:
 
 # The constants of SplitMix64.
 _STRIDE, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+WORD = 2**64 - 1
 
 
 class Purpose(IntEnum):
@@ -93,11 +94,15 @@ def numbered(keys: Keys, numbers: int | Ints) -> Keys:
 
 def uniforms(keys: Keys, purpose: Purpose) -> Floats:
     """For each key, a number that is uniform on (0, 1]."""
-    bits = keys + np.uint64(purpose * _STRIDE % 2**64)
-    bits = (bits ^ (bits >> 30)) * np.uint64(_FIRST)
-    bits = (bits ^ (bits >> 27)) * np.uint64(_SECOND)
-    bits ^= bits >> 31
+    bits: Keys = mixed(keys + np.uint64(purpose * _STRIDE & WORD))
     return ((bits >> 11) + 1) * 2.0**-53
+
+
+def mixed(bits: Any) -> Any:
+    """The output function of SplitMix64, for an integer or an array of unsigned ones."""
+    bits = (bits ^ (bits >> 30)) * _FIRST & WORD
+    bits = (bits ^ (bits >> 27)) * _SECOND & WORD
+    return bits ^ (bits >> 31)
 
 
 def generator(key: int, purpose: Purpose) -> np.random.Generator:

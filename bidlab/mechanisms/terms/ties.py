@@ -20,13 +20,13 @@ from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.base import EXPECTATION_DRAWS, Mechanism, Menu, capabilities_of, offers
 from bidlab.mechanisms.checks import usable
+from bidlab.mechanisms.coins import WORD, mixed
 from bidlab.mechanisms.guarantees import Capabilities
 from bidlab.mechanisms.selection import Selection, by_bidder
 from bidlab.mechanisms.terms.variant import Clear, Variant
 from bidlab.seeds import Seed, name_key
 
 _Order = tuple[int, ...]
-_WORD = 2**64 - 1
 _WHOLE_NUMBERS = (int, np.integer)
 # Up to this many bidders, Python's integers are faster than arrays.
 _FEW = 12
@@ -49,7 +49,7 @@ class RandomTies(Variant):
 
     def expected(self, market: Market) -> Outcome:
         """Exact where the bidders who may be tied have few orders, and otherwise an estimate."""
-        kinds = _kinds(market, self._may_tie(market))
+        kinds = _kinds(market, self.inner._tied_bids(market))
         if not _has_few_orders(kinds):
             return super().expected(market)
         outcomes: list[Outcome] = []
@@ -136,11 +136,8 @@ class RandomTies(Variant):
             return outcome
         return selection.outcome(outcome if self._trusted else usable(self, shuffled, outcome))
 
-    def _may_tie(self, market: Market, free: int | None = None) -> Flags | None:
-        return self.inner._tied_bids(market, free)
-
     def _order_is_idle(self, market: Market, bid: int) -> bool:
-        tied = self._may_tie(market, bid)
+        tied = self.inner._tied_bids(market, bid)
         return tied is not None and not tied.any()
 
 
@@ -156,28 +153,21 @@ def _shuffled(market: Market, order: _Order) -> tuple[Selection, Market]:
 def _drawn_order(structure: Structure, rng: Seed) -> tuple[_Order, Seed]:
     """The order of the bidders, and the coins that are left for the mechanism."""
     # Making a generator would cost more than a small auction.
-    if isinstance(rng, _WHOLE_NUMBERS) and 0 <= rng <= _WORD:
-        key = _mixed(int(rng))
+    if isinstance(rng, _WHOLE_NUMBERS) and 0 <= rng <= WORD:
+        key = mixed(int(rng))
     else:
         rng = np.random.default_rng(rng)
         key = int(rng.bit_generator.random_raw())
     names = structure.derived(_name_keys)
     if len(names) > _FEW:
-        return tuple(_mixed(names ^ np.uint64(key)).argsort(kind="stable").tolist()), rng
-    ranks = [_mixed(name ^ key) for name in names]
+        return tuple(mixed(names ^ np.uint64(key)).argsort(kind="stable").tolist()), rng
+    ranks = [mixed(name ^ key) for name in names]
     return tuple(sorted(range(len(ranks)), key=ranks.__getitem__)), rng
 
 
 def _name_keys(structure: Structure) -> Any:
     keys = [name_key(name) for name in structure.bidders]
     return np.array(keys, dtype=np.uint64) if len(keys) > _FEW else keys
-
-
-def _mixed(bits: Any) -> Any:
-    """The output function of SplitMix64, for an integer or an array of unsigned ones."""
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9 & _WORD
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB & _WORD
-    return bits ^ (bits >> 31)
 
 
 def _kinds(market: Market, tied: Flags | None) -> list[list[int]]:
