@@ -1,7 +1,8 @@
 """The interface that every mechanism shares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ EXPECTATION_DRAWS = 2000
 # What describes one way to clear, and so is not handed down to a class with another.
 SHORTCUTS = ("expected", "menu", "bid_schedule", "replay", "clear_many", "_tied_bids", "guarantees")
 # A mechanism that takes nothing from `rng` is run this many times more, to see that it repeats.
-REPEATS = 8
+_REPEATS = 8
 
 
 class _Steps(NamedTuple):
@@ -128,7 +129,7 @@ class Mechanism(Pluggable, ABC):
         """
         coins = WatchedCoins(0)
         first = self.clear(market, coins.source)
-        if not coins.tossed and self._repeats(market, first):
+        if not coins.tossed and repeats(first, partial(self._clear_again, market)):
             return labelled(first, market)
         allocation, payments = np.zeros((2, len(market.values)))
         for seed in range(EXPECTATION_DRAWS):
@@ -187,14 +188,21 @@ class Mechanism(Pluggable, ABC):
         """
         return None
 
-    def _repeats(self, market: Market, first: Outcome) -> bool:
-        """A second look, for a mechanism that finds its coins somewhere other than in `rng`."""
-        repeats = (self.clear(market, seed) for seed in range(1, REPEATS + 1))
-        return all(
-            np.array_equal(again.allocation, first.allocation)
-            and np.array_equal(again.payments, first.payments)
-            for again in repeats
-        )
+    def _clear_again(self, market: Market, rng: Seed) -> Outcome:
+        """`clear` for `repeats`, which can do without the payments that are dear."""
+        return self.clear(market, rng)
+
+
+def repeats(first: Outcome, clear: Callable[[int], Outcome]) -> bool:
+    """Whether other seeds give `first` again. If not, coins come from somewhere beside `rng`."""
+    return all(agree(first, clear(seed)) for seed in range(1, _REPEATS + 1))
+
+
+def agree(first: Outcome, second: Outcome) -> bool:
+    """Whether the outcomes are equal. A payment of `second` is NaN if it was not asked for."""
+    if not np.array_equal(first.allocation, second.allocation):
+        return False
+    return bool(((first.payments == second.payments) | np.isnan(second.payments)).all())
 
 
 def disinherit(cls: type, method: str, names: Sequence[str], base: type) -> None:

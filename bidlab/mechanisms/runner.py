@@ -15,7 +15,7 @@ from bidlab.market import Market, Outcome
 from bidlab.mechanisms.allocations.rule import AllocationRule, rerun_payment
 from bidlab.mechanisms.ascending.auction import AscendingAuction
 from bidlab.mechanisms.ascending.bidding import Answers
-from bidlab.mechanisms.base import REPEATS, Mechanism, Menu, capabilities_of, offers
+from bidlab.mechanisms.base import Mechanism, Menu, agree, capabilities_of, offers, repeats
 from bidlab.mechanisms.checks import guarded, plugin_fault, usable, usable_rows, usable_table
 from bidlab.mechanisms.coins import WatchedCoins
 from bidlab.mechanisms.cost import MOST_LINES, Cost, counted_seconds
@@ -45,7 +45,7 @@ class Runner:
     capabilities
         What it declares.
     runs
-        How often it has been run so far: `allocate` where that is asked alone, and else `clear`.
+        How often it has been run so far: `allocate` if there is a `payment_rule`, and else `clear`.
     sold_below_reserve
         Whether that has happened, with a warning, in any run so far.
 
@@ -93,6 +93,8 @@ class Runner:
 
     def outcome(self, market: Market, rng: Seed = None, answers: Answers | None = None) -> Outcome:
         """What `clear` gives. In an ascending auction, those in `answers` bid for themselves."""
+        if self.payment_rule in SEARCHED:
+            return self._priced_by(SEARCHED[self.payment_rule], market, rng)
         self.runs += 1
         clear: Clear = self.mechanism.clear
         if answers and isinstance(self.rule, AscendingAuction):
@@ -233,8 +235,7 @@ class Runner:
         first = self.estimate(market, coins.source, noise=0)
         if coins.tossed or self.capabilities.self_checked:
             return coins.tossed
-        again = (self.outcome_for(market, (), seed) for seed in range(1, REPEATS + 1))
-        return not all(_agree(first, other) for other in again)
+        return not repeats(first, partial(self.outcome_for, market, ()))
 
     def varies(self, market: Market, values: Floats, one: Ints, other: Ints) -> bool:
         """Whether any row of `values` has another outcome on its seed in `other` than in `one`.
@@ -245,7 +246,7 @@ class Runner:
             return False
         for row, *seeds in zip(values, one.tolist(), other.tolist(), strict=True):
             declared = market.with_values(row)
-            if not _agree(*(self.estimate(declared, seed, noise=0) for seed in seeds)):
+            if not agree(*(self.estimate(declared, seed, noise=0) for seed in seeds)):
                 return True
         return False
 
@@ -346,9 +347,3 @@ def _known_only_for(bidders: Payers, market: Market, outcome: Outcome) -> Outcom
 
 def _no_payments(reruns: Reruns, market: Market, shares: Floats) -> Floats:
     return np.zeros(len(shares))
-
-
-def _agree(first: Outcome, second: Outcome) -> bool:
-    """Whether the outcomes are equal, as far as the payments of `second` were asked for."""
-    same_payments = (first.payments == second.payments) | np.isnan(second.payments)
-    return np.array_equal(first.allocation, second.allocation) and bool(same_payments.all())

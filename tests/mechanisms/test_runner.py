@@ -43,6 +43,14 @@ def test_who_wins_takes_one_run_under_any_terms():
     assert (winners[7] == runner.outcome(tied, 7).allocation).all()
 
 
+@pytest.mark.parametrize("payment", ["critical", "clarke", "pay-as-bid"])
+def test_a_whole_outcome_counts_each_run_of_allocate(payment):
+    rule = Rule(Highest().allocate)
+    rule.payment = payment
+    (runner := Runner(rule)).outcome(THREE)
+    assert runner.runs == rule.runs
+
+
 @pytest.mark.parametrize("rule", [Highest(), Highest("all-pay"), SecondPrice()])
 def test_a_threshold_is_the_rival_or_the_reserve(rule):
     assert Runner(rule).threshold(THREE, 2, highest=9) == pytest.approx(5, rel=1e-11)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bidlab.market import Market, Outcome
-from bidlab.mechanisms.base import REPEATS, SHORTCUTS, Mechanism, Menu, disinherit
+from bidlab.mechanisms.base import SHORTCUTS, Mechanism, Menu, disinherit
 from bidlab.mechanisms.guarantees import Guarantees
 from bidlab.mechanisms.payments import DECLARED, PAYMENTS, PaymentRule
 from bidlab.mechanisms.payments.reruns import Reruns
@@ -118,11 +118,10 @@ class AllocationRule(Mechanism):
             return known and (shortcut != "menu" or self.payment in self._threshold_payments)
         return super()._has_own_shortcut(shortcut)
 
-    def _repeats(self, market: Market, first: Outcome) -> bool:
-        if type(self).clear is not AllocationRule.clear or market.has_reserve:
-            return super()._repeats(market, first)
-        repeats = (Reruns(self, self.allocate, seed).run(market) for seed in range(1, REPEATS + 1))
-        return all(np.array_equal(again, first.allocation) for again in repeats)
+    def _clear_again(self, market: Market, rng: Seed) -> Outcome:
+        if type(self).clear is not AllocationRule.clear:
+            return self.clear(market, rng)
+        return self.clear_priced_by(market, rng, lambda reruns, market, shares: np.nan * shares)
 
     @classmethod
     def _added_keys(cls) -> dict[str, Any]:
