@@ -217,8 +217,8 @@ def proportional_wins(rng: np.random.Generator) -> Iterator[Claim]:
 
     # The estimator adds up to δε, which is 7e-8 here, and is too slow to judge each bid alone.
     mechanism = instance.mechanism("randround", "survival=estimate")
-    winners = mechanism.outcomes(market, bids, fresh_keys(rng, 40_000))[0].sum(axis=1)
-    ratio = mean(winners, len(bids)).over(due.sum())
+    won, _ = mechanism.outcomes(mechanism.lottery(market), bids, fresh_keys(rng, 40_000))
+    ratio = mean(won.sum(axis=1), len(bids)).over(due.sum())
     text = "number of winners over q*·Σx, with the estimator"
     yield Claim("proportional-estimated", "§3.2", text, instance.name, ratio, "=", 1)
 

@@ -146,10 +146,10 @@ def batches(
     mechanism: Rounding, market: Market, keys: Keys, bids: Sequence[int] = ()
 ) -> Iterator[tuple[Floats, Floats]]:
     """What `bids`, or else all, win and pay, for as many auctions at a time as is quickest."""
-    bids = bids or range(len(market.values))
+    lottery, bids = mechanism.lottery(market), bids or range(len(market.values))
     step = min(_MOST_AUCTIONS_AT_ONCE, _MOST_CELLS_AT_ONCE // len(bids))
     for first in range(0, len(keys), step):
-        yield mechanism.outcomes(market, bids, keys[first : first + step])
+        yield mechanism.outcomes(lottery, bids, keys[first : first + step])
 
 
 def totals(mechanism: Rounding, market: Market, keys: Keys) -> AuctionTotals:

@@ -62,11 +62,11 @@ class Rounding(Mechanism):
     def replay(
         self, market: Market, bids: Sequence[int], seeds: Sequence[int]
     ) -> tuple[Floats, Floats]:
-        return self.outcomes(market, bids, coins.auction_keys(seeds))
+        return self.outcomes(self.lottery(market), bids, coins.auction_keys(seeds))
 
-    def outcomes(self, market: Market, bids: Sequence[int], keys: Keys) -> tuple[Floats, Floats]:
+    def outcomes(self, lottery: Lottery, bids: Sequence[int], keys: Keys) -> tuple[Floats, Floats]:
         """As `replay`, from the auctions' keys, which are much cheaper to draw than seeds."""
-        lottery, positions = self.lottery(market), np.array(bids, dtype=np.int64)
+        positions = np.array(bids, dtype=np.int64)
         draw = lottery.draw(keys, positions)
         return draw.won.astype(np.float64), self._charge(lottery, positions, draw)
 

@@ -14,7 +14,7 @@ def keys(count, seed=0):
 
 
 def draws(mechanism, market, count):
-    return mechanism.outcomes(market, range(len(market.values)), keys(count))
+    return mechanism.outcomes(mechanism.lottery(market), range(len(market.values)), keys(count))
 
 
 def assert_mean(sample, expected, within):

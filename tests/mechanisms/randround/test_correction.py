@@ -54,7 +54,7 @@ def test_a_cutoff_outside_the_bands_pays_nothing_more(mechanism):
 
 
 def test_with_the_correction_the_mean_payment_is_equation_4_1(mechanism, kept):
-    won, paid = mechanism.outcomes(MARKET, [0], keys(12_000))
+    won, paid = mechanism.outcomes(mechanism.lottery(MARKET), [0], keys(12_000))
     due, uncorrected = integral_payment(kept), integral_payment(np.full(3, kept[2]))
     assert_mean(won, kept[2] / 2, within=0.02)
     assert_mean(paid, due, within=(due - uncorrected) / 2)

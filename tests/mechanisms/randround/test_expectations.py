@@ -98,7 +98,7 @@ def test_a_bid_far_larger_than_k(spec, count, within, monkeypatch):
     kept = np.minimum(survivals_along_the_staircase(), 1 if "threshold" in spec else 0.9)
     sampled = "sampled" in spec
     payment = integral_payment(kept if sampled else np.full(3, kept[-1]))
-    won, paid = mechanism.outcomes(market, [0], keys(count))
+    won, paid = mechanism.outcomes(mechanism.lottery(market), [0], keys(count))
     assert_mean(won, kept[-1] / 2, within=0.015)
     assert_mean(paid, payment, within)
     assert mechanism.expected(market).payments[0] == pytest.approx(payment, rel=1e-4)
