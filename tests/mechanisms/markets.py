@@ -1,6 +1,7 @@
 """Markets for the tests of mechanisms and solvers."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from bidlab import Bid, Market
 CASES = {c["name"]: c for c in json.loads(Path(__file__).with_name("cases.json").read_text())}
 TIED = st.integers(0, 4)
 WIDE = st.builds(lambda digit, power: digit * 10**power, st.integers(0, 3), st.integers(0, 9))
+# Making a strategy costs more than drawing from it.
+among, shuffled = cache(lambda *choices: st.sampled_from(choices)), cache(st.permutations)
 
 
 def market_of(items, *bids, max_bundle=None):
@@ -24,16 +27,16 @@ def small_markets(
     draw, values=(TIED, WIDE), alternatives=True, most_bids=6, copies=(0, 1, 1, 1, 2), counts=False
 ):
     """Few items and few distinct values, so that ties and equal bundles are the rule."""
-    items = "ABCD"[: draw(st.sampled_from([1, 2, 3, 3, 4, 4]))]
+    items = "ABCD"[: draw(among(1, 2, 3, 3, 4, 4))]
     value, xor = draw(st.sampled_from(values)), alternatives and draw(st.booleans())
     bids = []
-    for number in range(draw(st.sampled_from([0, 1, 2, 3, *[most_bids - 1, most_bids] * 4]))):
-        size = min(len(items), draw(st.sampled_from([1, 2, 2, 2, 3])))
-        bundle = draw(st.permutations(items))[:size]
+    for number in range(draw(among(0, 1, 2, 3, *[most_bids - 1, most_bids] * 4))):
+        size = min(len(items), draw(among(1, 2, 2, 2, 3)))
+        bundle = draw(shuffled(items))[:size]
         if counts:
-            bundle = {item: draw(st.sampled_from([1, 1, 2, 3])) for item in bundle[:2]}
+            bundle = {item: draw(among(1, 1, 2, 3)) for item in bundle[:2]}
         bids.append(Bid(str(draw(st.integers(0, 3)) if xor else number), bundle, draw(value)))
-    return Market({item: draw(st.sampled_from(copies)) for item in items}, bids)
+    return Market({item: draw(among(*copies)) for item in items}, bids)
 
 
 def random_market(seed, bids, items, largest=3, values="real", copies=None, bidders=None):

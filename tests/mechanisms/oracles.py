@@ -34,7 +34,12 @@ def fits(x, rows):
 
 def solve_linear(matrix, right):
     """The solution of a square system, or None if it is singular."""
-    rows = [[Fraction(a) for a in [*row, b]] for row, b in zip(matrix, right, strict=True)]
+    return _eliminate(tuple((*row, b) for row, b in zip(matrix, right, strict=True)))
+
+
+@cache
+def _eliminate(system):
+    rows = [[Fraction(a) for a in row] for row in system]
     for k in range(len(rows)):
         pivot = next((r for r in range(k, len(rows)) if rows[r][k]), None)
         if pivot is None:
@@ -44,7 +49,7 @@ def solve_linear(matrix, right):
         for r, row in enumerate(rows):
             if r != k and row[k]:
                 rows[r] = [a - row[k] * b for a, b in zip(row, rows[k], strict=True)]
-    return [row[-1] for row in rows]
+    return tuple(row[-1] for row in rows)
 
 
 @cache
@@ -72,7 +77,7 @@ def vertices(n, rows):
 
 
 def worth(values, x):
-    return sum(v * share for v, share in zip(values, x, strict=True))
+    return sum(v if share == 1 else v * share for v, share in zip(values, x, strict=True) if share)
 
 
 def best(values, points):

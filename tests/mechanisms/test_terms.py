@@ -18,7 +18,7 @@ from bidlab.errors import NotApplicableError
 from bidlab.mechanisms.base import offers
 from bidlab.mechanisms.runner import Runner
 from tests.mechanisms import oracles
-from tests.mechanisms.markets import TIED, market_of, random_market, small_markets, suited
+from tests.mechanisms.markets import TIED, among, market_of, random_market, small_markets, suited
 from tests.mechanisms.test_brute_force import assert_matches
 
 ORACLES = {
@@ -42,7 +42,7 @@ def full_markets(draw, spec, most_bids=6, alternatives=True):
     alternatives = alternatives and get_mechanism(spec).guarantees.accepts_alternatives
     values = [TIED, st.integers(0, 9)]
     market = draw(small_markets(values, alternatives, most_bids, (0, 1, 2, 3, 4), counts=True))
-    reserve = {item: draw(st.sampled_from([0, 0, 0, 1, 2])) for item in market.items}
+    reserve = {item: draw(among(0, 0, 0, 1, 2)) for item in market.items}
     return suited(spec, market.with_reserve(reserve))
 
 
