@@ -22,7 +22,6 @@ from bidlab.market import Bid, Market, Outcome
 from bidlab.market.alternatives import members_of
 from bidlab.market.outcome import labelled
 from bidlab.mechanisms.ascending.bidding import Answers
-from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.scenarios import utility
 from bidlab.seeds import Seed
@@ -33,11 +32,6 @@ Changes: TypeAlias = tuple[tuple[int, tuple[Bundle, ...]], ...]
 _LAYOUTS_KEPT = _LONGEST_ROW_SORTED = 64
 _NEAR_A_THRESHOLD = 1e-9
 _ROUNDING = 1e-11
-
-
-def prices_by_rerunning(runner: Runner) -> bool:
-    """Whether each winner's payment costs further runs of the rule, so that fewer cost less."""
-    return runner.payment_rule in SEARCHED
 
 
 class Auctioneer:
@@ -64,7 +58,7 @@ class Auctioneer:
         With `defer`, a payment that costs further runs of the rule waits until it is asked for.
         In an ascending auction, the bidders in `answers` answer the ticks for themselves.
         """
-        kind = DeferredClearing if defer and prices_by_rerunning(self.runner) else Clearing
+        kind = DeferredClearing if defer and self.runner.reruns_for_payments else Clearing
         return kind(self, truth, declarations, coins, answers)
 
     def what_if(
@@ -203,7 +197,7 @@ class Clearing:
 
 
 class DeferredClearing(Clearing):
-    """An auction under a rule that `prices_by_rerunning`. Each payment is found when asked for."""
+    """An auction under a rule that `reruns_for_payments`. Each payment is found when asked for."""
 
     is_priced = False
 
@@ -384,7 +378,7 @@ class _WhatIf(NamedTuple):
     def _outcomes(self, rows: Floats) -> tuple[Floats, Floats]:
         """The allocation and at least the seat's own payments, for rows in rising order."""
         runner, truth, layout, _, coins, seat = self
-        if not prices_by_rerunning(runner):
+        if not runner.reruns_for_payments:
             return runner.outcomes(layout.market, rows, coins)
         markets, own = (
             [layout.market.with_checked_values(row) for row in rows],

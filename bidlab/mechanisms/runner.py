@@ -79,6 +79,11 @@ class Runner:
         """
         return rerun_payment(self.rule)
 
+    @cached_property
+    def reruns_for_payments(self) -> bool:
+        """Whether each winner's payment takes further runs, so that fewer payments cost less."""
+        return self.payment_rule in SEARCHED
+
     @property
     def keeps_reserves(self) -> bool:
         """Whether bidlab applies a market's reserves. If not, that is up to its `clear`."""

@@ -24,7 +24,6 @@ from bidlab.market import Bid, Market
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.overlap import demand, rivals
 from bidlab.mechanisms.guarantees import LieKind
-from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.scenarios import World
 from bidlab.seeds import stream
@@ -98,7 +97,7 @@ class _Auction:
         except NotApplicableError:
             return 0.0
         honest, truthful = Scorer(self._truth, Lie.truthful(self._truth, *liars)), self._honest
-        if liars[1:] and runner.payment_rule in SEARCHED:
+        if liars[1:] and runner.reruns_for_payments:
             truthful = priced_outcome(runner, self._truth, honest.places, self._seed)
         gain = scorer.profit(outcome) - honest.profit(truthful)
         return gain if abs(gain) > GAIN_TOLERANCE * max(unit_of(self._truth), *values) else 0.0

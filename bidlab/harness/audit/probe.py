@@ -33,7 +33,6 @@ from bidlab.market.limits import LARGEST_VALUE
 from bidlab.mechanisms.base import Menu
 from bidlab.mechanisms.coins import WatchedCoins
 from bidlab.mechanisms.guarantees import LieKind
-from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.seeds import Seed
 
@@ -335,7 +334,7 @@ def priced_outcome(
     runner: Runner, market: Market, bids: Sequence[int] | None, rng: Seed
 ) -> Outcome:
     """The outcome. Payments that take further runs are 0, but for the bidders of `bids`, or all."""
-    if bids is None or runner.payment_rule not in SEARCHED:
+    if bids is None or not runner.reruns_for_payments:
         return runner.outcome(market, rng)
     outcome = runner.outcome_for(market, {market.bidders[market.owners[bid]] for bid in bids}, rng)
     outcome.payments[np.isnan(outcome.payments)] = 0.0

@@ -25,7 +25,6 @@ from bidlab.harness.audit.shrink import CUTS, MOST_ATTEMPTS, shrink
 from bidlab.harness.audit.tables import COLUMNS, FINDINGS, AuditTables, Row, frame, lie_in, rows_of
 from bidlab.harness.study import ScenarioStudy
 from bidlab.market import Market
-from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.runs.execution import run
 from bidlab.runs.options import taking
@@ -251,7 +250,7 @@ class AuditStudy(ScenarioStudy[AuditResult, AuditOptions]):
     def _confirm(self, run_tasks: RunTasks, found: AuditTables) -> None:
         """Where probes priced only the liars, `clear` must give every lie that is reported."""
         lies = found.rows["deviations"]
-        lies = [lie for lie in lies if Runner(lie["scope"].mechanism).payment_rule in SEARCHED]
+        lies = [lie for lie in lies if Runner(lie["scope"].mechanism).reruns_for_payments]
         list(run_jobs(run_tasks, "witnesses", [partial(_confirmed_part, lie) for lie in lies]))
 
     def _shrink(self, run_tasks: RunTasks, found: AuditTables) -> None:

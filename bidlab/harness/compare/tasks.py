@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bidlab.agents.auctioneer import prices_by_rerunning
 from bidlab.agents.population import Population
 from bidlab.agents.profit import gains_and_payments
 from bidlab.agents.strategies.non_adaptive import Truthful
@@ -184,7 +183,7 @@ class _SteadyMarket:
         return self._expected[runner]
 
     def _exact_mean(self, runner: Runner) -> Auction | None:
-        if prices_by_rerunning(runner) and not runner.tosses_coins(self.market):
+        if runner.reruns_for_payments and not runner.tosses_coins(self.market):
             return _scored(self.market, self.market, runner.outcome(self.market, 0))
         # The value of a bidder's alternatives is not linear in its expected shares.
         linear = self.market.single_minded or runner.capabilities.deterministic

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidlab.agents.auctioneer import prices_by_rerunning
 from bidlab.agents.population import Population
 from bidlab.agents.strategies.base import Strategy, colludes, defines, learns
 from bidlab.agents.strategies.non_adaptive import Truthful
@@ -155,7 +154,7 @@ class TournamentPlan:
 
     def prices_seats_only(self, mechanism: Mechanism) -> bool:
         """Whether only a seat that switches is priced, and stands in for all the others."""
-        return is_batchable(self.model) and prices_by_rerunning(Runner(mechanism))
+        return is_batchable(self.model) and Runner(mechanism).reruns_for_payments
 
     @cached_property
     def monotone(self) -> list[Mechanism]:

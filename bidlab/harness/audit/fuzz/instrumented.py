@@ -30,7 +30,6 @@ from bidlab.harness.audit.probe import AuditPlan
 from bidlab.market import Bid, Market, Outcome
 from bidlab.mechanisms import Mechanism
 from bidlab.mechanisms.base import Menu
-from bidlab.mechanisms.payments import SEARCHED
 from bidlab.mechanisms.runner import Runner
 from bidlab.mechanisms.terms.variant import Clear, Variant
 from bidlab.seeds import Seed, name_key
@@ -337,11 +336,6 @@ class TracedRunner(Runner):
         for member in vars(module).values() if module and self.hints.files else ():
             if hasattr(type(member), "cache_clear"):
                 member.cache_clear()
-
-    @property
-    def reruns_for_payments(self) -> bool:
-        """Whether payments take further runs of `allocate`, up to fifty for each winner."""
-        return self.payment_rule in SEARCHED
 
     def expected(self, market: Market) -> Outcome:
         with suppress(BidlabError):
