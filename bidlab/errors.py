@@ -1,6 +1,8 @@
 """The errors and warnings that users meet, each with its exit status."""
 
+import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from difflib import get_close_matches
 from typing import Any, Self
 
@@ -49,6 +51,11 @@ class PluginError(BidlabError, RuntimeError):
 
 class BidlabWarning(UserWarning):
     """A result is right, but probably not what its user hoped for."""
+
+
+def without_warnings() -> AbstractContextManager[None]:
+    """A block whose `BidlabWarning`s would be about markets or mechanisms that nobody asked for."""
+    return warnings.catch_warnings(action="ignore", category=BidlabWarning)
 
 
 def quoted(value: object) -> str:

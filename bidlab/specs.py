@@ -352,10 +352,8 @@ def _allow_imports_beside(path: Path) -> None:
     with suppress(OSError):
         for line in re.findall(r"(?m)^\s*(?:from|import) .*", path.read_text(errors="replace")):
             for name in re.findall(r"\w+", line):
-                own, loaded = (
-                    folder / f"{name}.py",
-                    getattr(sys.modules.get(name), "__file__", None),
-                )
+                own = folder / f"{name}.py"
+                loaded = getattr(sys.modules.get(name), "__file__", None)
                 if loaded and own.is_file() and _differs_from_users(own, Path(loaded)):
                     raise InputError(
                         f"it imports {name}, and {loaded} has that name too; rename one"

@@ -380,18 +380,14 @@ class _WhatIf(NamedTuple):
         runner, truth, layout, _, coins, seat = self
         if not runner.reruns_for_payments:
             return runner.outcomes(layout.market, rows, coins)
-        markets, own = (
-            [layout.market.with_checked_values(row) for row in rows],
-            layout.bids_of[seat],
-        )
+        markets = [layout.market.with_checked_values(row) for row in rows]
+        own, payer = layout.bids_of[seat], [truth.bidders[seat]]
         allocation = np.array([runner.winners(market, coins) for market in markets])
         payments, winning = np.zeros_like(rows), np.flatnonzero(allocation[:, own].any(axis=1))
 
         def price(among: Ints) -> None:
             for row in among.tolist():
-                payments[row] = runner.outcome_for(
-                    markets[row], [truth.bidders[seat]], coins
-                ).payments
+                payments[row] = runner.outcome_for(markets[row], payer, coins).payments
 
         ends, between = np.unique([*winning[:1], *winning[-1:]]).astype(np.int64), winning[1:-1]
         price(ends)

@@ -14,6 +14,7 @@ from bidlab.errors import InputError, quoted, unknown
 from bidlab.formatting import counted, html_table, money
 from bidlab.market import limits, validation
 from bidlab.market.all_bundles import Packages
+from bidlab.market.alternatives import members_of
 from bidlab.market.bid import Bid, counted_names
 from bidlab.market.structure import Columns, Row, Structure, columns, joined, structure_of
 
@@ -107,8 +108,7 @@ class Market:
 
     def bundle_text(self, bid: int) -> str:
         """One bid's bundle as people read it, such as "A + 2 x B"."""
-        starts, members = self.structure.starts, self.structure.members
-        own = members[starts[bid] : starts[bid + 1]].tolist()
+        own = members_of(self.structure, bid).tolist()
         return " + ".join(counted_names([self.items[item] for item in own]))
 
     @property

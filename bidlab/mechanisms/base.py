@@ -155,10 +155,8 @@ class Mechanism(Pluggable, ABC):
         positions = list(bids)
         for row, seed in enumerate(seeds):
             outcome = self.clear(market, seed)
-            allocation[row], payments[row] = (
-                outcome.allocation[positions],
-                outcome.payments[positions],
-            )
+            allocation[row] = outcome.allocation[positions]
+            payments[row] = outcome.payments[positions]
         return allocation, payments
 
     def clear_many(self, market: Market, values: Floats, rng: Seed = None) -> tuple[Floats, Floats]:

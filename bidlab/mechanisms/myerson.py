@@ -167,10 +167,8 @@ def _grid(quantiles: Callable[[Floats], Floats]) -> tuple[Floats, Floats, Flags]
     for _ in range(_HALVINGS if len(edges) else 0):
         middle = (below + starts[edges]) / 2
         reached = quantiles(middle) >= values[edges]
-        below, starts[edges] = (
-            np.where(reached, below, middle),
-            np.where(reached, middle, starts[edges]),
-        )
+        below = np.where(reached, below, middle)
+        starts[edges] = np.where(reached, middle, starts[edges])
     return starts, values, atoms
 
 

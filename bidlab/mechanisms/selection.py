@@ -49,10 +49,8 @@ class Selection(NamedTuple):
         )
         if self.is_whole:
             return whole
-        whole.allocation, whole.payments = (
-            self.spread(whole.allocation),
-            self.spread(whole.payments),
-        )
+        whole.allocation = self.spread(whole.allocation)
+        whole.payments = self.spread(whole.payments)
         for key in _DETAILS_BY_BID:
             if key in whole.details and np.shape(whole.details[key]) == self.bids.shape:
                 whole.details[key] = self.spread(np.asarray(whole.details[key]))

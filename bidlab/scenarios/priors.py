@@ -1,4 +1,4 @@
-"""Priors: the market model in which each role's values come from one distribution."""
+"""Priors: each role's values come from one distribution."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
 In that form rounds are drawn many at a time, and studies may choose the numbers themselves.
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from functools import cached_property
 from hashlib import blake2b
 
@@ -11,15 +11,15 @@ import numpy as np
 
 from bidlab.arrays import Floats, Ints
 from bidlab.market import Market
-from bidlab.scenarios.market_model import CheckedModel, MarketModel
+from bidlab.scenarios.market_model import CheckedModel
 from bidlab.seeds import stream
 
 # A survey of the values has this many draws, or as many as hold that many numbers.
 _DRAWS_SURVEYED, _FEWEST_SURVEYED, _NUMBERS_SURVEYED = 4096, 10, 2**21
 
 
-class Valuation(MarketModel):
-    """A market model whose market is settled: it is `shape`.
+class Valuation(ABC):
+    """How the bids of the market `shape` get their values.
 
     Attributes
     ----------
@@ -33,12 +33,6 @@ class Valuation(MarketModel):
     shape: Market
     streams: dict[str, int]
     has_quantiles: bool
-
-    def market(self, rng: np.random.Generator) -> Market:
-        return self.shape
-
-    def values(self, market: Market, rng: np.random.Generator) -> Floats:
-        return self.draw(rng, 1).ravel()
 
     @abstractmethod
     def values_from(self, uniforms: Floats) -> Floats:

@@ -5,7 +5,6 @@ chosen on one set of drawn auctions, and tested against the truth on another.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidlab.arrays import Floats
-from bidlab.errors import BidlabWarning, NotApplicableError
+from bidlab.errors import NotApplicableError, without_warnings
 from bidlab.harness.audit.evidence import GainEstimate, confirm, widened
 from bidlab.harness.audit.invariants import GAIN_TOLERANCE, unit_of
 from bidlab.harness.audit.lies import Lie, true_bids
@@ -62,7 +61,7 @@ def search_blind(
         if (affordable := plan.calls / outcomes / calls_for_an_outcome(runner)) < _LEAST_EFFORT:
             return found
         plan = replace(plan, effort=min(plan.effort, affordable))
-    with warnings.catch_warnings(action="ignore", category=BidlabWarning):
+    with without_warnings():
 
         def auctions(count: int) -> list[_Auction]:
             count = max(2, round(count * plan.effort))

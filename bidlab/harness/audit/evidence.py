@@ -291,15 +291,10 @@ def _witnessed(comparison: _Comparison) -> Deviation:
     found = (probe.lie, comparison.gain, comparison.profitable, honest)
     if not prober.seeded:
         return Deviation(*found, None)
-    gains, seeds = (
-        np.concatenate([comparison.trial, comparison.fresh]),
-        [*coins.trial, *coins.fresh[0]],
-    )
+    gains = np.concatenate([comparison.trial, comparison.fresh])
+    seeds = [*coins.trial, *coins.fresh[0], *prober.witness_seeds]
     if prober.witness_seeds:
-        gains, seeds = (
-            np.append(gains, comparison.gains(prober.witness_seeds)),
-            [*seeds, *prober.witness_seeds],
-        )
+        gains = np.append(gains, comparison.gains(prober.witness_seeds))
     probability = float(comparison.beats(comparison.fresh).mean())
     if not comparison.beats(gains).any():
         return Deviation(*found, probability)

@@ -12,7 +12,6 @@ such lies are priced.
 """
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -23,7 +22,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidlab.errors import BidlabWarning, NotApplicableError, PluginError, SolverError, quoted
+from bidlab.errors import (
+    NotApplicableError,
+    PluginError,
+    SolverError,
+    quoted,
+    without_warnings,
+)
 from bidlab.harness.audit.evidence import Verdict, best_lie, check_monotonicity, check_participation
 from bidlab.harness.audit.invariants import (
     SHARE_TOLERANCE,
@@ -150,7 +155,7 @@ def _until_trusted(prober: Prober, bidder: str, examine: Callable[[], BidderAudi
             raise error.at(place) from None
 
     # Warnings would be about markets that the audit made up.
-    with warnings.catch_warnings(action="ignore", category=BidlabWarning):
+    with without_warnings():
         return until_stable(attempt)
 
 

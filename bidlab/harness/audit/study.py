@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bidlab.errors import BidlabWarning, NotApplicableError
+from bidlab.errors import NotApplicableError, without_warnings
 from bidlab.harness.audit.blind_lies import search_blind
 from bidlab.harness.audit.evidence import check_witness
 from bidlab.harness.audit.invariants import RESOLUTION
@@ -316,7 +315,7 @@ def _confirmed_part(row: Row) -> Part:
     # Without a seed, only a rule without coins gains the same amount again.
     if seeded or row["gain_probability"] == 1:
         seed, gain = (int(row["witness_seed"]), row["seed_gain"]) if seeded else (0, row["gain"])
-        with warnings.catch_warnings(action="ignore", category=BidlabWarning):
+        with without_warnings():
             check_witness(
                 Runner(scope.mechanism), scope.market(row["market"]), lie_in(row), seed, gain
             )

@@ -208,11 +208,8 @@ class _Repetition:
         self._proven, self._single_minded = True, self._shape.single_minded
 
     def run(self, rounds: range) -> _RepetitionPart:
-        labels, burn_in, stepped = (
-            list(self._reasons),
-            self._auctions.burn_in,
-            self._auctions.stepped,
-        )
+        labels = list(self._reasons)
+        burn_in, stepped = self._auctions.burn_in, self._auctions.stepped
         histories = {label: History(self._scenario.rounds) for label in labels if stepped}
         scores: list[Floats] = []
         rounds = range(rounds.stop) if stepped else rounds

@@ -1,9 +1,8 @@
 """The demo's parts: those of any scorecard, and an audit of the paper's triangle."""
 
-import warnings
 from functools import partial
 
-from bidlab.errors import BidlabWarning
+from bidlab.errors import without_warnings
 from bidlab.harness.audit.options import AuditOptions
 from bidlab.harness.audit.study import AuditStudy
 from bidlab.harness.demo.options import DemoOptions
@@ -24,8 +23,7 @@ class DemoStudy(ScorecardStudy):
     def gather(self, run_tasks: RunTasks, found: PartResults) -> None:
         super().gather(run_tasks, found)
         # RandRound warns that three copies guarantee little welfare, which is beside this point.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BidlabWarning)
+        with without_warnings():
             audit = AuditStudy(AuditOptions(TRIANGLE, lies="set", bidder="1"))
         result = audit.conduct(lambda task, count: run_tasks(partial(hushed, task), count))
         found.add(TRIANGLE, result, {})

@@ -1,15 +1,12 @@
 """The welfare and revenue of mechanisms, all on the same draws of values and of coins."""
 
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bidlab.arrays import Floats
-from bidlab.errors import BidlabWarning
 from bidlab.harness.equilibrium.solution import Solution
 from bidlab.market import Market
 from bidlab.mechanisms.affine import best_allocations
@@ -112,11 +109,3 @@ def overheads(scenario: Scenario) -> tuple[float, float]:
     world, size = scenario.world(0), block_size(scenario)
     drawing = 2e-8 * len(world.shape.values) + _MODEL_ROW_SECONDS * (world.dimensions == 1)
     return _CALL_SECONDS / size, drawing + scenario.redraws_bundles * _MARKET_SECONDS / size
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """What a candidate warns of matters only if it wins."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BidlabWarning)
-        yield

@@ -14,8 +14,8 @@ import numpy as np
 from cmaes import CMA
 
 from bidlab.arrays import Floats
-from bidlab.errors import BidlabError
-from bidlab.harness.design.scoring import Block, mean_goal, overheads, quietly
+from bidlab.errors import BidlabError, without_warnings
+from bidlab.harness.design.scoring import Block, mean_goal, overheads
 from bidlab.harness.design.spaces import Space
 from bidlab.harness.equilibrium.effort import SearchSettings
 from bidlab.harness.equilibrium.solution import Solution
@@ -112,7 +112,7 @@ class Objective:
         name = repr(keys) if self.space.ranges else point.tobytes()
         if name not in self._known:
             try:
-                with quietly():
+                with without_warnings():
                     made = self.space.mechanism(keys)
                     bids = Solution(solve(self._scenario, made, ROUGH)) if self._rough else None
                     mean = mean_goal(Runner(made), self._blocks, self._goal, bids)

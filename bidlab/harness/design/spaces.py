@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bidlab.arrays import Floats
-from bidlab.errors import BidlabError, InputError, quoted, unknown
+from bidlab.errors import BidlabError, InputError, quoted, unknown, without_warnings
 from bidlab.formatting import joined
-from bidlab.harness.design.scoring import quietly, row_seconds
+from bidlab.harness.design.scoring import row_seconds
 from bidlab.market import Market
 from bidlab.mechanisms import Mechanism, get_mechanism
 from bidlab.mechanisms.affine import Affine, best_allocations, is_dense
@@ -167,7 +167,7 @@ class KeyRanges(Space):
             for points in (spread, spread**6):
                 for point in points:
                     try:
-                        with quietly():
+                        with without_warnings():
                             made = self.mechanism(self.keys(point))
                             working.append((made, row_seconds(Runner(made), market)))
                         break

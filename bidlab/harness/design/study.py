@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from bidlab.arrays import Floats
-from bidlab.errors import BidlabError, BidlabWarning, InputError, NotApplicableError
+from bidlab.errors import (
+    BidlabError,
+    BidlabWarning,
+    InputError,
+    NotApplicableError,
+    without_warnings,
+)
 from bidlab.formatting import joined
 from bidlab.harness.audit.options import AuditOptions
 from bidlab.harness.audit.study import AuditStudy
@@ -60,7 +66,7 @@ def design(options: DesignOptions) -> DesignResult:
 
 
 def _rebuilt(options: DesignOptions, keys: Keys) -> Mechanism:
-    with scoring.quietly():
+    with without_warnings():
         return DesignStudy(options).space.mechanism(keys)
 
 
@@ -169,7 +175,7 @@ class DesignStudy(ScenarioStudy[DesignResult, DesignOptions]):
             makers["most"] = partial(self.scenario.mechanism, "myerson")
         for name, make in makers.items():
             try:
-                with scoring.quietly():
+                with without_warnings():
                     runner = Runner(make())
                     for block in scoring.even_draws(self.scenario, "searching", self.effort.draws):
                         scoring.played(runner, block)

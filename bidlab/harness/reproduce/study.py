@@ -1,12 +1,11 @@
 """The reproduction as a study, with a task for each group of claims or of figures."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from bidlab.errors import BidlabWarning
+from bidlab.errors import without_warnings
 from bidlab.harness.reproduce import markets, tables
 from bidlab.harness.reproduce.claims import CHECKS
 from bidlab.harness.reproduce.measurement import RISK
@@ -64,9 +63,8 @@ class ReproduceStudy(Study[ReproduceResult]):
 
 def _measure(seed: int, number: int) -> Part:
     """The tables of one task."""
-    with warnings.catch_warnings():
-        # Some markets are chosen for their poor guarantee.
-        warnings.simplefilter("ignore", BidlabWarning)
+    # Some markets are chosen for their poor guarantee.
+    with without_warnings():
         if number >= len(CHECKS):
             trace = _CURVES[number - len(CHECKS)]
             return trace(stream(seed, trace.__name__))

@@ -53,7 +53,9 @@ class Clock(AscendingAuction):
     ) -> None:
         super().__init__(start, increment, max_ticks, activity)
         counted = isinstance(supplementary, int | np.integer) and supplementary >= 0
-        if isinstance(supplementary, bool) or not (counted or supplementary in (None, *_KINDS)):
+        if isinstance(supplementary, bool) or not (
+            counted or supplementary in (None, "none", "raised")
+        ):
             raise InputError(
                 f"supplementary must be none, raised or a whole number, not {quoted(supplementary)}"
             )
@@ -94,11 +96,9 @@ class Clock(AscendingAuction):
         reserve = market.reserve if market.has_reserve else None
         sealed = assemble(structure, np.array([bids[key] for key in keys], np.float64), reserve)
         outcome = _SEALED[self.payment].clear(sealed)
-        copies, won = (
-            np.zeros((len(market.bidders), len(market.items)), np.int64),
-            outcome.allocation,
-        )
-        copies[seats[won > 0]] = table[won > 0]
+        copies = np.zeros((len(market.bidders), len(market.items)), np.int64)
+        won = outcome.allocation > 0
+        copies[seats[won]] = table[won]
         return copies, np.bincount(seats, outcome.payments, len(copies)).astype(np.float64)
 
 
@@ -118,9 +118,6 @@ class CombinatorialClock(Clock):
         activity: bool = False,
     ) -> None:
         super().__init__(start, increment, max_ticks, supplementary, payment, activity)
-
-
-_KINDS = ("none", "raised")
 
 
 def _clock_bids(demands: Ints, prices: Floats) -> _Bids:

@@ -46,10 +46,8 @@ class _Design(NamedTuple):
     @classmethod
     def of(cls, structure: Structure) -> "_Design":
         items, supply = structure.items, structure.supply
-        wanted, bounds = (
-            wanted_items(structure).tolist(),
-            (structure.max_bundle, structure.max_count),
-        )
+        wanted = wanted_items(structure).tolist()
+        bounds = structure.max_bundle, structure.max_count
         fractional = most_fractional(len(items), len(structure.owners))
         return cls(items, tuple(supply.tolist()), tuple(wanted), fractional, *bounds)
 

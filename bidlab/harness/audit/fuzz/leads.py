@@ -1,7 +1,7 @@
 """Leads: what the search suspects, and running it again to see how much it amounts to."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
@@ -81,16 +81,14 @@ class Lead(NamedTuple):
 class Leads:
     """The best lead for each check, domain and severity."""
 
-    def __init__(self, leads: Iterable[Lead] = ()) -> None:
+    def __init__(self) -> None:
         self._best: dict[tuple[str, str, Domain, Severity], Lead] = {}
-        for lead in leads:
-            self.add(lead)
 
     def __iter__(self) -> Iterator[Lead]:
         return iter(self._best.values())
 
-    def get(self, check: str, domain: Domain, severity: Severity = Severity.CLEAR) -> Lead | None:
-        return self._best.get((check, "", domain, severity))
+    def get(self, check: str, domain: Domain) -> Lead | None:
+        return self._best.get((check, "", domain, Severity.CLEAR))
 
     def would_keep(self, lead: Lead) -> bool:
         """Whether `lead` is better than its like, and no narrower domain has a clear one."""
@@ -104,10 +102,9 @@ class Leads:
         kept = self._best.get((lead.check, lead.cause, lead.domain, lead.severity))
         return kept is None or lead.merit > kept.merit
 
-    def add(self, lead: Lead) -> bool:
-        if better := self.would_keep(lead):
+    def add(self, lead: Lead) -> None:
+        if self.would_keep(lead):
             self._best[lead.check, lead.cause, lead.domain, lead.severity] = lead
-        return better
 
 
 # Coins on which a lead is rechecked. It must show on the first few for the others to be drawn.

@@ -14,7 +14,8 @@ from bidlab.market.formats.tables.cells import Cell, Row, has_figure, is_blank, 
 # The columns that make a header: for each, the roles that can fill it, the likeliest first.
 Wanted: TypeAlias = tuple[tuple[str, ...], ...]
 BIDDER, VALUE, BUNDLE = BID_COLUMNS = (("bidder",), ("value",), ("bundle", "item"))
-ITEM, COPIES = SUPPLY_COLUMNS = (("item", "bundle"), ("copies", "quantity", "reserve"))
+ITEM = ("item", "bundle")
+SUPPLY_COLUMNS = (ITEM, ("copies", "quantity", "reserve"))
 NAMEABLE = ("bidder", "bundle", "value", "quantity", "bid", "item", "copies", "reserve", "ignore")
 _STANDARD = {title: role for role, titles in words.STANDARD_TITLES.items() for title in titles}
 _KINDS = {word: kind for kind, own in reversed(words.TITLE_WORDS.items()) for word in own}
