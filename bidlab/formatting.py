@@ -12,7 +12,7 @@ NO_MATHJAX = "tex2jax_ignore mathjax_ignore"
 _MOST_NOTEBOOK_ROWS = 60
 _MOST_DECIMALS = 7
 _LARGEST_PLAIN = 1e15
-_FIGURE = re.compile(r"–|[-+\[]{0,2}\d[-+\d.,e%±\[\] ]{0,70}[?!* ]{0,6}")
+_NUMBER = re.compile(r"–|[-+\[]{0,2}\d[-+\d.,e%±\[\] ]{0,70}[?!* ]{0,6}")
 # Controls, line separators, lone surrogates, and the marks that reverse the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -128,19 +128,19 @@ def html_text(text: object) -> str:
     return escape(printable(text))
 
 
-def is_figure(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     """Whether `cell` is a number or an interval, which a table aligns right and never wraps.
 
-    >>> is_figure("93.1% ± 1.0"), is_figure("0.5 [0.1, 2.0] ? !"), is_figure("vcg")
+    >>> is_number("93.1% ± 1.0"), is_number("0.5 [0.1, 2.0] ? !"), is_number("vcg")
     (True, True, False)
     """
-    return _FIGURE.fullmatch(cell) is not None
+    return _NUMBER.fullmatch(cell) is not None
 
 
-def holds_figures(cells: Iterable[str]) -> bool:
+def holds_numbers(cells: Iterable[str]) -> bool:
     """Whether a column is one of numbers, though some cells may be empty or hold a remark."""
     filled = [cell for cell in cells if cell]
-    return 2 * sum(map(is_figure, filled)) >= len(filled) > 0
+    return 2 * sum(map(is_number, filled)) >= len(filled) > 0
 
 
 def _decimals(size: float, digits: int) -> int:

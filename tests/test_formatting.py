@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bidlab.formatting import interval, is_figure, number, percent, printable
+from bidlab.formatting import interval, is_number, number, percent, printable
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False, min_value=-1e300, max_value=1e300))
 def test_a_number_keeps_three_digits_at_any_scale(value):
     text = number(value)
     assert math.isclose(float(text.replace(",", "")), value, rel_tol=0.0051)
-    assert is_figure(text)
+    assert is_number(text)
 
 
 @pytest.mark.parametrize(

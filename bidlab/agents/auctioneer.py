@@ -15,11 +15,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bidlab.agents.declaration import Declaration, Options
-from bidlab.agents.information import Bundle, Sale
+from bidlab.agents.information import Sale
 from bidlab.agents.profit import gains_and_payments, holdings, true_value
 from bidlab.arrays import Floats, Ints
 from bidlab.market import Bid, Market, Outcome
 from bidlab.market.alternatives import members_of
+from bidlab.market.bid import Bundle
 from bidlab.market.outcome import labelled
 from bidlab.mechanisms.ascending.bidding import Answers
 from bidlab.mechanisms.runner import Runner

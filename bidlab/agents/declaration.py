@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bidlab.agents.information import Bundle, Seat
+from bidlab.agents.information import Seat
 from bidlab.arrays import Floats
 from bidlab.errors import InputError, quoted
 from bidlab.market import Bid
+from bidlab.market.bid import Bundle
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.validation import BidError, unpack_bid
 

@@ -9,18 +9,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self, SupportsIndex, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
 import numpy as np
 
 from bidlab.market import Bid, Market
+from bidlab.market.bid import Bundle
 from bidlab.market.overlap import BIDDER, ITEM, overlap_graph
 from bidlab.scenarios import utility
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Bundle: TypeAlias = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-__all__ = ["MODELS_NUMBER_AGENTS", "STEPS_ARE_EVENTS", "Pacemaker", "collect", "enrol", "mesa"]
+__all__ = ["MODELS_NUMBER_AGENTS", "STEPS_ARE_EVENTS", "BackupSchedule", "collect", "enrol", "mesa"]
 
 _usual_getmodule = inspect.getmodule
 
@@ -34,14 +34,14 @@ FINDS_COLLECTED_STEPS = _VERSION >= (3, 5)
 STEPS_ARE_EVENTS = _VERSION >= (3, 5)
 
 
-class _Lobby:
+class _StandInModel:
     """Takes a model's place in the table of agents' numbers."""
 
     def register_agent(self, agent: mesa.Agent) -> None:
         pass
 
 
-_LOBBY = _Lobby()
+_STAND_IN = _StandInModel()
 
 
 def enrol(agent: mesa.Agent, model: mesa.Model) -> None:
@@ -49,7 +49,7 @@ def enrol(agent: mesa.Agent, model: mesa.Model) -> None:
     if MODELS_NUMBER_AGENTS:
         mesa.Agent.__init__(agent, model)
     else:
-        mesa.Agent.__init__(agent, _LOBBY)
+        mesa.Agent.__init__(agent, _STAND_IN)
         agent.model = model
         model.register_agent(agent)
 
@@ -70,15 +70,15 @@ def collect(collector: mesa.DataCollector, model: mesa.Model) -> None:
         collector.collect(_Dated(dated_model=model, steps=len(column), time=float(len(column))))
 
 
-class Pacemaker:
+class BackupSchedule:
     """Keeps a model stepping whose own schedule may have ended with an exception."""
 
     def __init__(self, model: mesa.Model) -> None:
         self._model, self._steps = model, model.steps
-        self._schedule(self._beat, after=1)
+        self._schedule(self._every_step, after=1)
 
-    def _beat(self) -> None:
-        self._schedule(self._beat, after=1)
+    def _every_step(self) -> None:
+        self._schedule(self._every_step, after=1)
         # A subclass may have caught the exception. Then Mesa's step is still due, and goes first.
         self._schedule(self._step_if_missed, after=0)
 

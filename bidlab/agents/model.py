@@ -16,7 +16,7 @@ from bidlab.agents import collusion, mesa_versions
 from bidlab.agents.auctioneer import Auctioneer, Clearing
 from bidlab.agents.bidder import Bidder
 from bidlab.agents.declaration import ABSENT, Declaration, Options
-from bidlab.agents.information import Bundle, PublicFacts, Seat
+from bidlab.agents.information import PublicFacts, Seat
 from bidlab.agents.mesa_versions import mesa
 from bidlab.agents.population import Population, require_published_bids
 from bidlab.agents.strategies import Strategy, get_strategy
@@ -26,6 +26,7 @@ from bidlab.arrays import Floats, Ints
 from bidlab.errors import BidlabWarning, InputError
 from bidlab.market import Bid, Market, Outcome
 from bidlab.market.alternatives import members_of, positions
+from bidlab.market.bid import Bundle
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.structure import Structure
 from bidlab.mechanisms import Mechanism
@@ -134,7 +135,7 @@ class AuctionModel(mesa.Model):  # type: ignore[misc]
         self.round_bidders: list[Bidder] = []
         self._phases_done = 0
         self._turns_taken: dict[Callable[[Any], None], int] = {}
-        self._pacemaker: mesa_versions.Pacemaker | None = None
+        self._backup_schedule: mesa_versions.BackupSchedule | None = None
         self.starting_names = self.truth.bidders
         self.starting_population = population or Population.of(setting)
         lots, seats = stream(setting.seed, "seating", self.repetition), len(self.truth.bidders)
@@ -160,8 +161,8 @@ class AuctionModel(mesa.Model):  # type: ignore[misc]
                 phase()
                 self._phases_done += 1
         except BaseException:
-            if mesa_versions.STEPS_ARE_EVENTS and self._pacemaker is None:
-                self._pacemaker = mesa_versions.Pacemaker(self)
+            if mesa_versions.STEPS_ARE_EVENTS and self._backup_schedule is None:
+                self._backup_schedule = mesa_versions.BackupSchedule(self)
             raise
         self._phases_done, self._turns_taken = 0, {}
 

@@ -1,1 +1,1 @@
-"""The studies. Each has the same rooms: options, study, tasks, tables, wording and result."""
+"""The studies. Each has the same files: options, study, tasks, tables, wording and result."""

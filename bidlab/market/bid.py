@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from bidlab.errors import InputError, quoted
 from bidlab.market import limits
+
+# The names of items, once for each copy.
+Bundle: TypeAlias = tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True, init=False)

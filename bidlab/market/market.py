@@ -16,7 +16,7 @@ from bidlab.market import limits, validation
 from bidlab.market.all_bundles import Packages
 from bidlab.market.alternatives import members_of
 from bidlab.market.bid import Bid, counted_names
-from bidlab.market.structure import Columns, Row, Structure, columns, joined, structure_of
+from bidlab.market.structure import Columns, Row, Structure, columns, concatenated, structure_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -379,7 +379,7 @@ def _unpacked(bids: Iterable[Any], index: Mapping[str, int]) -> Columns:
             parts.append(part)
             position, size = position + len(part[0]), size + len(part[2])
             limits.check_total_size(size)
-    return joined(parts)
+    return concatenated(parts)
 
 
 def _read_only(array: Floats) -> Floats:

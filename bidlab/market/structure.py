@@ -148,7 +148,7 @@ def columns(rows: Iterable[Row]) -> Columns:
     return bidders, np.array(starts, np.int64), np.array(members, np.int64), np.array(values, float)
 
 
-def joined(parts: Sequence[Columns]) -> Columns:
+def concatenated(parts: Sequence[Columns]) -> Columns:
     """The bids of all `parts`, in their order."""
     if len(parts) <= 1:
         return parts[0] if parts else columns([])

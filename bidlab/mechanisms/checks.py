@@ -7,13 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from bidlab.arrays import Flags, Floats
-from bidlab.errors import (
-    BidlabError,
-    NotApplicableError,
-    PluginError,
-    SolverError,
-    quoted,
-)
+from bidlab.errors import BidlabError, NotApplicableError, PluginError, SolverError, quoted
 from bidlab.market import Market, Outcome
 from bidlab.market.outcome import labelled
 from bidlab.mechanisms.base import Mechanism, capabilities_of

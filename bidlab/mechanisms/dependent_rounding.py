@@ -13,10 +13,7 @@ from bidlab.market.structure import Structure
 from bidlab.mechanisms import coins
 from bidlab.mechanisms.base import Mechanism, Menu
 from bidlab.mechanisms.fvcg import clarke_menu, clarke_payments, order_matters
-from bidlab.mechanisms.guarantees import (
-    VERIFIED,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED, Guarantees
 from bidlab.mechanisms.holding_back import (
     POOR_SHARE,
     barred_details,

@@ -6,10 +6,7 @@ from bidlab.arrays import Flags, Floats, Ints
 from bidlab.market import Market, Outcome
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.base import Mechanism, Menu
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.mechanisms.packing import bidder_groups, packing_on, reduce_supply, settled
 from bidlab.mechanisms.terms.reserves import above_reserves
 from bidlab.seeds import Seed

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from textwrap import wrap
 
-from bidlab.formatting import holds_figures, is_figure, printable
+from bidlab.formatting import holds_numbers, is_number, printable
 from bidlab.runs.result import Result, View
 
 # LaTeX has a command for each Greek letter that does not look like a Latin one.
@@ -80,7 +80,7 @@ def latex_table(view: View) -> str:
     rows = [list(map(printable, row)) for row in view.table.itertuples(index=False, name=None)]
     columns = [[row[at] for row in rows] for at in range(len(headings))]
     widths = _widths(headings, columns)
-    sides = "".join("r" if holds_figures(cells) else "l" for cells in columns)
+    sides = "".join("r" if holds_numbers(cells) else "l" for cells in columns)
     stacked = map(_wrapped, headings, widths, "b" * len(sides), sides)
     lines = [
         r"\begin{table}",
@@ -132,7 +132,7 @@ def _widths(headings: list[str], columns: list[list[str]]) -> list[int]:
         slack = [
             at
             for at, cells in enumerate(columns)
-            if widths[at] > max(longest_words[at], _NARROWEST_TEXT) and not holds_figures(cells)
+            if widths[at] > max(longest_words[at], _NARROWEST_TEXT) and not holds_numbers(cells)
         ]
         if not slack:
             break
@@ -141,7 +141,7 @@ def _widths(headings: list[str], columns: list[list[str]]) -> list[int]:
 
 
 def _cell(text: str, width: int) -> str:
-    if is_figure(text):
+    if is_number(text):
         return re.sub(r"(?<![-\w])-(?=\d)", "$-$", escaped(text))
     return _wrapped(text, width, "t", "l")
 

@@ -67,7 +67,7 @@ def _print_bids(
     title: str, market: Market, shown: Ints, results: dict[str, Floats], note: str
 ) -> None:
     reserves = {"reserve": market.bid_reserves} if market.has_reserve else {}
-    figures = {"value": market.values, **reserves, **results}
+    columns = {"value": market.values, **reserves, **results}
     notes = [
         ""
         if market.single_minded
@@ -77,10 +77,10 @@ def _print_bids(
     ]
 
     def row(bid: int) -> list[str]:
-        amounts = (_text(column.item(bid)) for column in figures.values())
+        amounts = (_text(column.item(bid)) for column in columns.values())
         return [market.bidders[market.owners[bid]], market.bundle_text(bid), *amounts]
 
-    headings = ["bidder", "bundle", *figures]
+    headings = ["bidder", "bundle", *columns]
     print_table(title, headings, map(row, shown.tolist()), " ".join(filter(None, notes)))
 
 

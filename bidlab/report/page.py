@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bidlab import __version__
-from bidlab.formatting import holds_figures, joined, printable
+from bidlab.formatting import holds_numbers, joined, printable
 from bidlab.harness.labels import labels
 from bidlab.harness.scorecard.card import Card, names
 from bidlab.harness.scorecard.result import StudyResult
@@ -196,8 +196,8 @@ def _in_both(rows: list[Row], others: list[Row]) -> list[Row]:
 
 def _style(cells: list[str]) -> str:
     """A column's CSS class. Only prose wraps, or a browser would squeeze the short columns too."""
-    if holds_figures(cells):
-        return "figure"
+    if holds_numbers(cells):
+        return "number"
     return "label" if all(len(cell) <= _LONGEST_UNWRAPPED for cell in cells) else "prose"
 
 

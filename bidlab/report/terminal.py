@@ -12,7 +12,7 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from bidlab.formatting import holds_figures, is_figure, printable
+from bidlab.formatting import holds_numbers, is_number, printable
 
 if TYPE_CHECKING:
     from bidlab.runs.result import Result
@@ -81,7 +81,7 @@ def print_table(
         widths = _widths(block, console.width, least)
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for column, width in zip(block, widths, strict=True):
-            justify: JustifyMethod = "right" if holds_figures(column[1:]) else "left"
+            justify: JustifyMethod = "right" if holds_numbers(column[1:]) else "left"
             table.add_column(Text(column[0]), justify=justify, width=width, overflow="fold")
         for row in list(zip(*block, strict=True))[1:]:
             if not count or any(row[labels:]):
@@ -116,10 +116,10 @@ def _encodable(text: str, console: Console) -> str:
 def _least_width(column: list[str], comfort: int) -> int:
     """Words wrap, and very long ones fold; a number keeps its line."""
     words = max((cell_len(word) for cell in column for word in cell.split()), default=1)
-    prose = [cell_len(cell) for cell in column[1:] if not is_figure(cell)]
-    figures = [cell_len(cell) for cell in column[1:] if is_figure(cell)]
+    prose = [cell_len(cell) for cell in column[1:] if not is_number(cell)]
+    numbers = [cell_len(cell) for cell in column[1:] if is_number(cell)]
     comfortable = min(max(prose, default=0), comfort)
-    return max(min(words, _LONGEST_UNBROKEN_WORD), comfortable, *figures)
+    return max(min(words, _LONGEST_UNBROKEN_WORD), comfortable, *numbers)
 
 
 def _longest_line(cells: list[str]) -> int:

@@ -122,16 +122,16 @@ def _bundled_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUNDLED.glob("*.toml"), key=lambda path: path.stem)}
 
 
-def plain(data: Any, depth: int = 0) -> Any:
+def as_toml_data(data: Any, depth: int = 0) -> Any:
     """A copy of `data` in the types that TOML has, for those who build a scenario in Python."""
     if depth > _DEEPEST:
         raise SettingError.of((), TOO_DEEP)
     if isinstance(data, Mapping):
-        return {key: plain(value, depth + 1) for key, value in data.items()}
+        return {key: as_toml_data(value, depth + 1) for key, value in data.items()}
     if hasattr(data, "tolist") and not isinstance(data, type):  # NumPy and pandas
         return data.tolist()
     if isinstance(data, list | tuple | range):
-        return [plain(value, depth + 1) for value in data]
+        return [as_toml_data(value, depth + 1) for value in data]
     return os.fspath(data) if isinstance(data, os.PathLike) else data
 
 
@@ -201,7 +201,7 @@ def _read_model(
 def _draft(given: Mapping[str, Any], reading: dict[str, Any], origin: Origin) -> Draft:
     with origin.locating():
         refuse_other_keys(given, _KEYS)
-        data = plain(given)
+        data = as_toml_data(given)
         _refuse_misplaced_keys(data)
         mechanisms = read_mechanisms(data.pop("mechanisms", _MECHANISMS), origin)
         strategies = read_strategies(data.pop("strategies", _STRATEGIES), origin)

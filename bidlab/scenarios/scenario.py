@@ -17,7 +17,7 @@ from bidlab.scenarios.draft import (
     Publish,
     Tables,
     TopKeys,
-    plain,
+    as_toml_data,
     read_draft,
     refuse_reading,
 )
@@ -374,7 +374,7 @@ def _checked(draft: Draft) -> Scenario:
 
 
 def _given(**options: object) -> dict[str, Any]:
-    return {key: plain(value) for key, value in options.items() if value is not None}
+    return {key: as_toml_data(value) for key, value in options.items() if value is not None}
 
 
 def _listed(given: object) -> bool:

@@ -4,8 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from bidlab.agents.information import Bundle, Feedback, Situation
+from bidlab.agents.information import Feedback, Situation
 from bidlab.agents.strategies.non_adaptive import Truthful
+from bidlab.market.bid import Bundle
 from bidlab.mechanisms.ascending.bidding import Tick
 from bidlab.specs import number, whole_number
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bidlab.agents.declaration import Answer
-from bidlab.agents.information import Bundle, Situation
+from bidlab.agents.information import Situation
 from bidlab.agents.strategies.base import Strategy
 from bidlab.agents.strategies.non_adaptive import bids_on, padded_bundles
 from bidlab.agents.strategies.weights import place_among
 from bidlab.arrays import Floats
 from bidlab.errors import InputError
+from bidlab.market.bid import Bundle
 from bidlab.specs import number, whole_number
 
 _MOST_CHOICES = 10_000

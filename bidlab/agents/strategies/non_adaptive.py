@@ -4,10 +4,11 @@ from functools import lru_cache
 from itertools import chain, islice
 
 from bidlab.agents.declaration import Answer
-from bidlab.agents.information import Bundle, Situation
+from bidlab.agents.information import Situation
 from bidlab.agents.strategies.base import Strategy
 from bidlab.errors import InputError, unknown
 from bidlab.market import Bid
+from bidlab.market.bid import Bundle
 from bidlab.specs import number, whole_number
 
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Self
 
 from bidlab.agents.declaration import Answer
-from bidlab.agents.information import Bundle, Situation
+from bidlab.agents.information import Situation
 from bidlab.agents.strategies.base import Strategy
+from bidlab.market.bid import Bundle
 from bidlab.market.overlap import BIDDER, ITEM
 from bidlab.specs import number
 

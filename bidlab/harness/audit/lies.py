@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar, get_args
 
 from bidlab.errors import InputError, unknown
 from bidlab.market import Bid, Market
+from bidlab.market.bid import Bundle
 from bidlab.market.overlap import demand, rivals
 from bidlab.mechanisms.guarantees import LieKind
 
@@ -216,7 +217,6 @@ class Case:
 
 
 T = TypeVar("T")
-Bundle = tuple[str, ...]
 # A bundle stores each copy, so a vast supply is not asked for whole.
 _MOST_COPIES_ADDED = 1000
 

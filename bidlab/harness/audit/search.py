@@ -22,13 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidlab.errors import (
-    NotApplicableError,
-    PluginError,
-    SolverError,
-    quoted,
-    without_warnings,
-)
+from bidlab.errors import NotApplicableError, PluginError, SolverError, quoted, without_warnings
 from bidlab.harness.audit.evidence import Verdict, best_lie, check_monotonicity, check_participation
 from bidlab.harness.audit.invariants import (
     SHARE_TOLERANCE,

@@ -70,7 +70,7 @@ def marked(text: str, *rows: Mapping[Any, Any]) -> str:
     return text if all(map(converged, rows)) else f"{text} {UNCONVERGED_MARK}"
 
 
-def figure(row: Mapping[Any, Any], measure: str) -> str:
+def measured(row: Mapping[Any, Any], measure: str) -> str:
     """One measure of a row of `summary`, with its interval and its marks."""
     return marked(shown(row, measure, as_percent=measure in SHARES), row)
 
@@ -165,7 +165,7 @@ def _revenue(run: Comparison) -> Iterator[str]:
 def _bids(run: Comparison) -> Iterator[str]:
     if run.play == "mix":
         rows = [row for row in _supported(run.applying, "bid_ratio") if row["bid_ratio"] != 1]
-        if ratios := [f"{figure(row, 'bid_ratio')} under {row['mechanism']}" for row in rows]:
+        if ratios := [f"{measured(row, 'bid_ratio')} under {row['mechanism']}" for row in rows]:
             yield f"As a share of the values, the bids came to {joined(ratios)}."
 
 
@@ -309,18 +309,22 @@ def _levels(run: Comparison) -> Iterator[dict[str, str]]:
         place = {name: str(value) for name, value in point.items()}
         for row in at.to_dict("records"):
             yield {**place, "mechanism": row["mechanism"], **_cells(run, row)}
-        yield {**place, "mechanism": "(omniscient)", "revenue": figure(bound, "omniscient_revenue")}
+        yield {
+            **place,
+            "mechanism": "(omniscient)",
+            "revenue": measured(bound, "omniscient_revenue"),
+        }
 
 
 def _cells(run: Comparison, row: Mapping[Any, Any]) -> dict[str, str]:
     if row["reason"]:
         return {"welfare share": "does not apply", "revenue": MISSING}
-    cells = [(heading, figure(row, measure)) for measure, heading in _HEADINGS.items()]
+    cells = [(heading, measured(row, measure)) for measure, heading in _HEADINGS.items()]
     # Beside the revenue, since a narrow terminal puts the last columns in a second table.
     if not pd.isna(row.get("revenue_share")):
-        cells.insert(2, ("revenue share", figure(row, "revenue_share")))
+        cells.insert(2, ("revenue share", measured(row, "revenue_share")))
     if run.play == "mix":
-        cells.insert(2, ("bid / value", figure(row, "bid_ratio")))
+        cells.insert(2, ("bid / value", measured(row, "bid_ratio")))
     if run.play == "equilibrium":
         cells.insert(2, ("remaining gain", marked(number(row["remaining_gain"], digits=2), row)))
     return dict(cells)

@@ -34,12 +34,12 @@ class DesignResult(Result):
         `gain` is its paired gain in the goal over the starting point.
         """
         scores = self._scores
-        figures = {k: x for k, x in scores["best"].items() if k.startswith(("revenue", "welfare"))}
+        measures = {k: x for k, x in scores["best"].items() if k.startswith(("revenue", "welfare"))}
         gain = f"{self._goal}_gain"
         gains = {f"gain{e}": scores.get("start", {}).get(gain + e) for e in ("", "_low", "_high")}
         named = {key: self.facts[key] for key in ("spec", "keys")}
         found: dict[str, Any] = plain(
-            named | {k: x for k, x in figures.items() if "_gain" not in k} | gains
+            named | {k: x for k, x in measures.items() if "_gain" not in k} | gains
         )
         return found
 
@@ -63,7 +63,7 @@ class DesignResult(Result):
 
     def findings(self) -> list[str]:
         said = self._in_words() if self._is_affine else self._about_keys()
-        return [*self._figures(), *self.cautions(), *said]
+        return [*self._about_scores(), *self.cautions(), *said]
 
     def cautions(self) -> list[str]:
         return list(self._cautions())
@@ -98,7 +98,7 @@ class DesignResult(Result):
     def _scores(self) -> dict[str, dict[Any, Any]]:
         return {row["entrant"]: row for row in self.tables["scores"].to_dict("records")}
 
-    def _figures(self) -> Iterator[str]:
+    def _about_scores(self) -> Iterator[str]:
         scores, goal = self._scores, self._goal
         best, gain = scores["best"], f"{goal}_gain"
         name = "The best affine maximiser found" if self._is_affine else best["mechanism"]

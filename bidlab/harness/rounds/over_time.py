@@ -68,8 +68,8 @@ def history_rows(
 
 def history_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """`history_rows`, each with its mechanism, in columns that hold even when there are none."""
-    figures = [column for name in SERIES for column in columns_of(name)]
-    types = {"mechanism": str, "round": int} | dict.fromkeys(figures, float)
+    estimates = [column for name in SERIES for column in columns_of(name)]
+    types = {"mechanism": str, "round": int} | dict.fromkeys(estimates, float)
     return frame(types, rows)
 
 

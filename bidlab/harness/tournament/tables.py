@@ -11,15 +11,7 @@ from bidlab.arrays import Floats
 from bidlab.harness.rounds.over_time import LearnedFunctions, frame, history_rows, history_table
 from bidlab.harness.statistics import Tally, columns_of, estimate, worst_shortfall
 from bidlab.harness.tournament.empirical_game import EmpiricalGame
-from bidlab.harness.tournament.intervals import (
-    Judge,
-    Row,
-    Rows,
-    Sample,
-    Scale,
-    ratio_rows,
-    verdict,
-)
+from bidlab.harness.tournament.intervals import Judge, Row, Rows, Sample, Scale, ratio_rows, verdict
 from bidlab.harness.tournament.observations import MEASURES, Measures, shapes
 from bidlab.harness.tournament.plan import TournamentPlan
 from bidlab.runs.result import Tables

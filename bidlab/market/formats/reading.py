@@ -19,11 +19,7 @@ from bidlab.market.formats.set_packing import looks_like_set_packing, read_set_p
 from bidlab.market.formats.tables.bids import read_table
 from bidlab.market.formats.tables.supply import Supply, read_supply
 from bidlab.market.formats.tables.table import Table, delimited_table, frame_table
-from bidlab.market.formats.tables.titles import (
-    BID_COLUMNS,
-    SUPPLY_COLUMNS,
-    NoHeaderError,
-)
+from bidlab.market.formats.tables.titles import BID_COLUMNS, SUPPLY_COLUMNS, NoHeaderError
 from bidlab.market.market import Market
 
 _ZIP = b"PK\x03\x04"

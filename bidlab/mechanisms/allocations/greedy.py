@@ -12,10 +12,7 @@ from bidlab.market import Market, Outcome
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.batch import Batch, greedy_many
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.mechanisms.terms.reserves import above_reserves
 from bidlab.seeds import Seed
 from bidlab.solvers.greedy import first_fit, greedy_pass, rank

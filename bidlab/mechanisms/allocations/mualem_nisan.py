@@ -18,10 +18,7 @@ from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.allocations.greedy import critical_score, serve
 from bidlab.mechanisms.base import require_single_minded
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.mechanisms.packing import settled
 from bidlab.seeds import Seed
 from bidlab.solvers.deadline import Deadline

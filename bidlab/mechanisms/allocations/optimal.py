@@ -12,11 +12,7 @@ from bidlab.market import Market, Outcome
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.batch import Batch, optimal_many
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-    linear_seconds,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees, linear_seconds
 from bidlab.mechanisms.optimum import vickrey_outcome
 from bidlab.mechanisms.packing import full_packing
 from bidlab.mechanisms.payments.core import CORE_RULES, core_outcome

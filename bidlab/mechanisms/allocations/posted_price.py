@@ -8,10 +8,7 @@ from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.allocations.greedy import serve
 from bidlab.mechanisms.batch import Batch, posted_many
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.seeds import Seed
 from bidlab.specs import number
 

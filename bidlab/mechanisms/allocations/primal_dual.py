@@ -16,10 +16,7 @@ from bidlab.arrays import Floats
 from bidlab.market import Market, Outcome
 from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.seeds import Seed
 from bidlab.solvers.primal_dual import Problem, rising_pass
 

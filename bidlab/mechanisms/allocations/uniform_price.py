@@ -12,10 +12,7 @@ from bidlab.market.structure import Structure
 from bidlab.mechanisms.allocations.deterministic import DeterministicRule
 from bidlab.mechanisms.allocations.greedy import near_another
 from bidlab.mechanisms.batch import Batch, uniform_many
-from bidlab.mechanisms.guarantees import (
-    VERIFIED_WITHOUT_COINS,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED_WITHOUT_COINS, Guarantees
 from bidlab.mechanisms.terms.reserves import above_reserves
 from bidlab.seeds import Seed
 

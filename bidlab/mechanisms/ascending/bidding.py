@@ -16,6 +16,7 @@ from bidlab.arrays import Floats, Ints
 from bidlab.errors import InputError, NotApplicableError, PluginError, SolverError, quoted
 from bidlab.market import Market, Outcome
 from bidlab.market.alternatives import covered_bids, members_of, positions
+from bidlab.market.bid import Bundle
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.structure import Structure
 from bidlab.solvers.pricing import best_columns
@@ -24,7 +25,6 @@ MOST_TICKS = 100_000
 _MOST_CELLS = 10**7
 _ANY_SIZE = np.iinfo(np.int64).max
 
-Bundle: TypeAlias = tuple[str, ...]
 # The names of items, once for each copy; or one name; or the copies by name; or None for nothing.
 Demand: TypeAlias = Collection[str] | Mapping[str, int] | None
 # For the bidders of these names, what answers in place of straightforward bidding.

@@ -19,7 +19,7 @@ from bidlab.mechanisms.coins import Purpose
 from bidlab.mechanisms.randround.plan import Plan
 from bidlab.mechanisms.randround.survival import (
     Estimator,
-    Exposure,
+    Overselling,
     Threat,
     estimator_for,
     incidence,
@@ -114,7 +114,7 @@ class Lottery:
         return estimator_for(plan.constants.q_star, plan.floor, items, error, count)
 
     def threat(self, bid: int) -> Threat:
-        return self._exposure.threat(bid)
+        return self._overselling.threat(bid)
 
     def exact_survival(self, bid: int) -> float | None:
         """q for `bid`, or None where it costs too much."""
@@ -131,8 +131,8 @@ class Lottery:
         return self._exact[bid]
 
     @cached_property
-    def _exposure(self) -> Exposure:
-        return Exposure(self.market.structure, self.shares)
+    def _overselling(self) -> Overselling:
+        return Overselling(self.market.structure, self.shares)
 
     def _keys(self, auctions: Keys, bids: Ints) -> Keys:
         return auctions[:, None] ^ self.market.structure.derived(coins.bidder_keys)[bids]
@@ -141,11 +141,11 @@ class Lottery:
         structure, hit = self.market.structure, np.zeros((len(auctions), len(bids)), np.bool_)
         if (structure.item_totals(self.shares > 0) <= structure.supply).all():
             return hit
-        rivals = self._exposure.fractional
+        rivals = self._overselling.fractional
         rounded = (
             coins.uniforms(self._keys(auctions, rivals), Purpose.CUTOFF) <= self.shares[rivals]
         )
-        oversold = self._exposure.oversold(rounded)
+        oversold = self._overselling.oversold(rounded)
         if len(auctions) > 1:
             return oversold @ (incidence(structure, bids) > 0).T
         if oversold.any():

@@ -18,10 +18,7 @@ from bidlab.mechanisms import coins
 from bidlab.mechanisms.base import Mechanism, Menu, require_single_minded
 from bidlab.mechanisms.coins import Purpose
 from bidlab.mechanisms.fvcg import clarke_payments, order_matters
-from bidlab.mechanisms.guarantees import (
-    VERIFIED,
-    Guarantees,
-)
+from bidlab.mechanisms.guarantees import VERIFIED, Guarantees
 from bidlab.mechanisms.holding_back import barred_details
 from bidlab.mechanisms.packing import settled
 from bidlab.mechanisms.randround.lottery import (

@@ -65,12 +65,12 @@ class Threat(NamedTuple):
         return sum(int(batch.sum()) for batch in batches) / count
 
 
-class Exposure:
+class Overselling:
     """Which items an LP solution can oversell when it is rounded.
 
     >>> from bidlab import Bid, Market
     >>> market = Market({"A": 1}, [Bid(name, ["A"], 1) for name in "xyz"])
-    >>> Exposure(market.structure, np.array([0.5, 0.25, 0.25])).threat(0).exact()
+    >>> Overselling(market.structure, np.array([0.5, 0.25, 0.25])).threat(0).exact()
     0.5625
     """
 

@@ -1,1 +1,1 @@
-"""The live view: a repeated auction in the browser, on Mesa's SolaraViz."""
+"""The live view: a repeated auction in the browser, as a Solara page."""

@@ -9,15 +9,7 @@ from bidlab.formatting import number, percent
 from bidlab.harness.compare.result import CompareResult
 from bidlab.harness.compare.wording import names
 from bidlab.report.figures.over_time import figures_over_time
-from bidlab.report.figures.style import (
-    INK,
-    MUTED,
-    FigureSpec,
-    axes,
-    colours,
-    height_for,
-    literal,
-)
+from bidlab.report.figures.style import INK, MUTED, FigureSpec, axes, colours, height_for, literal
 from bidlab.report.figures.sweep import doubt_note, marks, sweep_curves
 
 _WELFARE = "welfare at true values, as a share of the optimum"

@@ -9,7 +9,7 @@ from bidlab.mechanisms.packing import full_packing
 from bidlab.mechanisms.randround import lottery, mechanisms
 from bidlab.mechanisms.randround.lottery import Lottery
 from bidlab.mechanisms.randround.mechanisms import RandRoundSampled, Rounding
-from bidlab.mechanisms.randround.survival import Estimator, Exposure, Threat
+from bidlab.mechanisms.randround.survival import Estimator, Overselling, Threat
 from bidlab.seeds import name_key
 from bidlab.solvers.greedy import rank
 from bidlab.solvers.linear_program import FractionalOptimum
@@ -30,7 +30,7 @@ def no_copies_held_back(patch):
 
 
 def sold_out_counts_as_oversold(patch):
-    patch.setattr(Exposure, "oversold", lambda self, up: up @ (1.0 * self._wants) >= self._room)
+    patch.setattr(Overselling, "oversold", lambda self, up: up @ (1.0 * self._wants) >= self._room)
 
 
 def nobody_is_discarded(patch):

@@ -8,7 +8,7 @@ import pytest
 
 from bidlab import Bid, Market, NotApplicableError, get_mechanism
 from bidlab.mechanisms.randround.calibration import risk
-from bidlab.mechanisms.randround.survival import Exposure
+from bidlab.mechanisms.randround.survival import Overselling
 from tests.mechanisms.randround.sampling import assert_mean, counted_market, draws
 
 
@@ -52,7 +52,7 @@ def test_exact_survival_counts_copies():
         market = counted_market(seed, bids=7, copies=2 + seed % 3)
         shares = np.random.default_rng(seed).random(7).round(1).clip(max=0.9)
         for bid in range(7):
-            threat = Exposure(market.structure, shares).threat(bid)
+            threat = Overselling(market.structure, shares).threat(bid)
             assert threat.exact() == pytest.approx(survival(market, shares, bid))
 
 

@@ -7,7 +7,7 @@ from scipy.stats import nbinom
 
 from bidlab import SolverError, get_mechanism
 from bidlab.mechanisms.randround.lottery import AFFORDABLE_STEPS
-from bidlab.mechanisms.randround.survival import Estimator, Exposure, Threat, estimator_for
+from bidlab.mechanisms.randround.survival import Estimator, Overselling, Threat, estimator_for
 from tests.mechanisms import oracles
 from tests.mechanisms.markets import random_market
 from tests.mechanisms.randround.sampling import assert_mean, staircase_market
@@ -23,7 +23,7 @@ def test_exact_survival_matches_enumeration():
         shares = np.random.default_rng(seed).choice([0, 0.2, 0.5, 0.7, 0.9, 1], 8)
         for bid in range(8):
             q = oracles.survival(market, shares.tolist(), bid)
-            assert Exposure(market.structure, shares).threat(bid).exact() == pytest.approx(q)
+            assert Overselling(market.structure, shares).threat(bid).exact() == pytest.approx(q)
             between += 0 < q < 0.999
     assert between > 100
 
