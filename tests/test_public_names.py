@@ -6,6 +6,8 @@ from pkgutil import resolve_name
 import pytest
 
 import bidlab
+from bidlab.cli import commands
+from bidlab.report.catalogue import catalogue
 
 RUNNING = "workers=1, scheduler=None, out=None"
 READING = (
@@ -19,14 +21,15 @@ FIGURES = "report.figures."
 PARAMETERS = {
     "audit": "market, mechanism=None, *, lies=('value', 'set'), bidder=None, seed=None, "
     "rounds=None, copies=None, sample=None, effort=1.0, false_alarm_rate=0.01, drawn=False, "
-    f"shrink=False, tolerance=1e-9, domain='any', budget=None, {READING}, {RUNNING}",
+    f"shrink=False, tolerance=1e-9, domain='any', budget=None, calls=None, "
+    f"{READING}, {RUNNING}",
     "compare": "scenario, mechanisms=None, strategies=None, *, mix=False, seed=None, rounds=None, "
-    f"repetitions=None, copies=None, play='truthful', model=None, {SAMPLING}, "
+    f"repetitions=None, copies=None, play='truthful', model=None, work=None, {SAMPLING}, "
     f"{READING}, {RUNNING}",
     "design": "scenario, mechanism=None, tune=None, goal='revenue', play='truthful', *, "
-    f"effort=1.0, seed=None, copies=None, {READING}, {RUNNING}",
+    f"effort=1.0, restarts=None, seed=None, copies=None, {READING}, {RUNNING}",
     "equilibrium": "scenario, mechanism, *, iterations=60, draws=256, knots=17, damping=0.1, "
-    f"tolerance=0.01, seed=None, copies=None, {READING}, {RUNNING}",
+    f"tolerance=0.01, work=None, seed=None, copies=None, {READING}, {RUNNING}",
     "reproduce": f"*, seed=None, {RUNNING}",
     "tournament": "scenario, mechanisms=None, strategies=None, *, seed=None, rounds=None, "
     "repetitions=None, copies=None, seats=None, game=True, players=None, publish=None, "
@@ -48,17 +51,20 @@ PARAMETERS = {
     "write_report": "result, folder",
     "AllocationRule": "payment=None",
     "AllocationRule.allocate": "market, rng=None",
+    "AllocationRule.winning_threshold": "market, bid",
     "AscendingAuction": "start=None, increment=0.05, max_ticks=None, activity=False",
     "AscendingAuction.conduct": "market, room, rng=None",
+    "AscendingAuction.start_prices": "market",
     "AuctionModel.__init__": "scenario='demo', mechanism=None, *, strategies=None, rounds=None, "
     "copies=None, repetition=None, rng=None",
     "AuctionModel.add_bidder": "*bids, strategy='truthful', role=None, drawn=False",
     "Bid": "bidder, bundle, value",
     "BiddingRoom.ask": "prices, held=None, held_prices=None",
+    "BiddingRoom.is_open": "",
     "BiddingRoom.outcome": "copies, payments",
     "Capabilities": "*, proven=False, self_checked=False, deterministic=False, seconds=None",
     "Feedback": "*, round, won, payment, profit, sales=None, bids=None, side_payment=0.0, "
-    "risk_aversion=0.0",
+    "risk_aversion=0.0, leftovers=(), prices=None",
     "Guarantees": "*, universal=(), in_expectation=(), with_high_probability=(), bidders='any', "
     "accepts_alternatives=True, monotone=False, individually_rational='no', welfare='no guarantee'",
     "Learner": "low=0.4, high=1.4, steps=11, padding=1, bins=1",
@@ -90,6 +96,7 @@ PARAMETERS = {
     "Outcome.welfare": "market",
     "Priors.quantiles": "bidder, chances, size=1",
     "Priors.role": "bidder",
+    "Scenario.mechanism": "spec",
     "Scenario.world": "repetition",
     "Strategy.answer_tick": "situation, tick",
     "Strategy.bid": "situation",
@@ -101,6 +108,8 @@ PARAMETERS = {
     "Strategy.review": "utilities",
     "Strategy.side_payments": "members",
     "Tick.best": "prices=None, most=None",
+    "Tick.copies": "demand",
+    "Tick.cost": "demand",
     "market.overlap.components": "market",
     "market.overlap.contested_items": "market",
     "market.overlap.overlap_graph": "market",
@@ -160,17 +169,22 @@ ATTRIBUTES = {
     "learn_from_feedback round_bidders keeps_records batchable",
     "Bid": "bidder bundle counts to_dict value",
     "Bidder": "bid label name payment profit role strategy value won budget_left place_bid",
-    "Feedback": "bids payment profit risk_aversion round sales side_payment utility won",
+    "Feedback": "bids payment profit risk_aversion round sales side_payment utility won "
+    "leftovers prices",
     "Market": "bid_reserves bidders bids bundles counts has_counts has_reserve items max_bundle "
     "max_count owners reserve single_minded sizes split_bidders supply to_dict values",
-    "Mechanism": "guarantees spec",
+    "MarketModel": "additive",
+    "Mechanism": "capabilities guarantees spec",
     "Outcome": "allocation details leftovers payments revenue",
     "PluginError": "market",
+    "Priors": "dependence draw is_random market roles start",
     "Sale": "bidder bundle payment share",
-    "Scenario": "description mechanisms name publish repetitions rounds seed strategies to_dict",
+    "Scenario": "description mechanisms name publish repetitions rounds seed strategies to_dict "
+    "priors start",
     "Situation": "bundle bundles has_counts max_bundle name overlap reserve risk_aversion rng role "
-    "round supply value values wanted_by_rivals budget rounds_left",
+    "round supply value values wanted_by_rivals budget budget_left rounds_left",
     "Strategy": "spec",
+    "Tick": "eligibility excess_demand held held_prices number prices",
 }
 
 RESULT_ATTRIBUTES = {
@@ -182,6 +196,49 @@ RESULT_ATTRIBUTES = {
     "study": "scorecard sections",
     "tournament": "ranking",
 }
+
+ROUNDING, ASCENDING = "epsilon c error survival", "start increment max_ticks activity"
+LEARNING = "low high steps padding bins"
+# The names that specs and scenario files use, each with its keys.
+SPECS = {
+    "mechanisms": {
+        **dict.fromkeys(("vcg", "pay-as-bid"), "time_limit"),
+        **dict.fromkeys(("first-price", "second-price", "all-pay"), "time_limit"),
+        **dict.fromkeys(("randround", "randround-sampled"), ROUNDING),
+        **dict.fromkeys(("randround-threshold", "fvcg"), "epsilon"),
+        **dict.fromkeys(("uniform-price", "dependent-rounding", "myerson"), ""),
+        **dict.fromkeys(("clock", "cca"), f"{ASCENDING} supplementary payment"),
+        "affine": "file design",
+        "core": "time_limit rule",
+        "greedy": "exponent payment",
+        "greedy-clarke": "exponent",
+        "mualem-nisan": "k payment",
+        "optimal": "time_limit payment",
+        "posted-price": "price",
+        "primal-dual": "payment",
+        "smra": ASCENDING,
+    },
+    "strategies": {
+        **dict.fromkeys(("exp3", "hedge", "regret-matching", "best-response"), LEARNING),
+        **dict.fromkeys(("shading", "ring"), "factor"),
+        "bid-function": "file",
+        "demand-reducing": "most",
+        "pacing": "step",
+        "price-predicting": "quantile memory",
+        "q-learning": f"{LEARNING} rate discount explore decay optimism memory update",
+        "random": "low high",
+        "set-lying": "padding choose factor",
+        "truthful": "",
+    },
+}
+SCENARIOS = (
+    "budgets collusion decay demo exposure gsvm learning llllgg local-local-global lsvm multi-unit "
+    "paths regions scheduling single-item single-item-4 triangle uniform unknown-sets"
+)
+COMMANDS = (
+    "app audit clear compare demo design equilibrium generate list report reproduce study "
+    "tournament"
+)
 
 
 def broken_promises(function, promised, may_improve):
@@ -238,12 +295,17 @@ def test_objects_keep_their_attributes():
         def learn(self, feedback):
             seen.update(Feedback=feedback, Sale=feedback.sales[0], Bid=feedback.bids[0])
 
+        def answer_tick(self, situation, tick):
+            seen.update(Tick=tick)
+            return tick.best()
+
     scenario = bidlab.load_scenario("triangle", publish="bids", strategies=Witness)
-    model = bidlab.AuctionModel(scenario, "greedy")
+    model = bidlab.AuctionModel(scenario, "clock")
     model.step()
     seen.update(AuctionModel=model, Bidder=next(iter(model.agents)), Mechanism=model.mechanism)
     seen.update(Market=model.truth, Outcome=model.outcome, Scenario=scenario)
-    seen.update(PluginError=bidlab.PluginError())
+    seen.update(MarketModel=bidlab.MarketModel, PluginError=bidlab.PluginError())
+    seen.update(Priors=scenario.priors)
     lost = {kind: missing(names, seen[kind]) for kind, names in ATTRIBUTES.items()}
     assert not any(lost.values()), lost
 
@@ -253,6 +315,15 @@ def test_results_keep_their_attributes(kind):
     result_type = inspect.signature(getattr(bidlab, kind)).return_annotation
     assert not missing(RESULT_ATTRIBUTES[kind], result_type)
     assert not missing("facts findings kind tables to_dict", result_type({}, {}))
+
+
+def test_commands_and_built_ins_keep_their_names_and_keys():
+    listed = {topic: {row["name"]: row for row in rows} for topic, rows in catalogue().items()}
+    assert set(COMMANDS.split()) <= commands.COMMANDS.keys()
+    assert set(SCENARIOS.split()) <= listed["scenarios"].keys()
+    for topic, specs in SPECS.items():
+        for name, keys in specs.items():
+            assert set(keys.split()) <= listed[topic][name]["keys"].keys(), name
 
 
 def test_copies_reach_the_audit_and_the_equilibrium_search():
