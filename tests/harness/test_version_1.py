@@ -15,10 +15,12 @@ STORED = Path(__file__).parent / "version_1"
 # The name of a run's folder begins with its kind.
 FIGURES = {
     "audit": {"overlap", "profit"},
+    "audit-of-a-users-rule": {"profit"},
     "audit-without-a-market": {"profit"},
     "compare": {"revenue", "welfare"},
     "compare-at-equilibrium": {"revenue", "welfare"},
     "compare-ascending": {"revenue", "welfare"},
+    "compare-of-a-users-model": {"revenue", "welfare"},
     "compare-with-budgets": {"revenue", "spending-1"},
     "design": {"reserve"},
     "design-affine": {"search"},
@@ -29,15 +31,19 @@ FIGURES = {
     "equilibrium-with-alternatives": {"bid-functions", "convergence"},
     "reproduce": {"welfare-by-copies", "win-probability"},
     "study": {"lies", "revenue", "welfare"},
+    "study-of-a-users-rule": {"audit-profit", "audit_2-profit", "lies", "revenue", "welfare"},
     "tournament": {"head-to-head-1", "learning-regret-1", "ranking", "replicator-1"},
+    "tournament-of-a-users-model": {"history-revenue", "ranking"},
     "tournament-of-learners": {"history-revenue", "learned-1", "ranking"},
 }
+NOT_MADE_AGAIN = {"demo", "design", "design-affine", "reproduce", "study-of-a-users-rule"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::bidlab.BidlabWarning")
 
 
 @pytest.mark.parametrize("run", FIGURES)
-def test_a_run_opens_whole_and_can_be_drawn(run, tmp_path):
+def test_a_run_opens_whole_and_can_be_drawn(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # away from the user's file
     result = bidlab.load_run(STORED / run)
     assert result.kind == run.partition("-")[0]
     assert result.tables.keys() >= {path.stem for path in (STORED / run).glob("*.parquet")}
@@ -48,10 +54,9 @@ def test_a_run_opens_whole_and_can_be_drawn(run, tmp_path):
     assert {path.stem for path in tmp_path.glob("figures/*.svg")} >= FIGURES[run]
 
 
-@pytest.mark.parametrize(
-    "run", sorted(FIGURES.keys() - {"demo", "design", "design-affine", "reproduce"})
-)
-def test_the_same_run_made_today_has_the_same_tables_columns_and_facts(run):
+@pytest.mark.parametrize("run", sorted(FIGURES.keys() - NOT_MADE_AGAIN))
+def test_the_same_run_made_today_has_the_same_tables_columns_and_facts(run, monkeypatch):
+    monkeypatch.chdir(STORED)  # where the user's file is
     manifest = json.loads((STORED / run / "manifest.json").read_text())
     stored = bidlab.load_run(STORED / run)
     scenario, options = manifest["scenario"], manifest["options"]
@@ -132,6 +137,27 @@ def test_the_scorecard_of_the_values_9_and_4():
         ["pay-as-bid", 9, 5],
     ]
     assert result.sections()["audit"].witness(1).values.tolist() == [4, 4]
+
+
+def test_a_users_rule_charges_the_second_price_and_rewards_no_lie():
+    assert bidlab.load_run(STORED / "audit-of-a-users-rule").passed
+    result = bidlab.load_run(STORED / "study-of-a-users-rule")
+    assert result.scorecard[["built_in", "revenue", "max_gain"]].to_numpy().tolist() == [
+        [True, 9, 5],
+        [False, 4, 0],
+    ]
+    assert result.sections()["search"].passed
+
+
+def test_a_users_model_of_two_values_up_to_3_has_a_second_price_of_1():
+    summary = bidlab.load_run(STORED / "compare-of-a-users-model").summary
+    assert ((summary["revenue_low"] < 1) & (summary["revenue_high"] > 1)).all()
+
+
+def test_a_users_strategy_gains_once_in_a_model_that_winners_leave():
+    # Half of 9 gains 4.5 in one seat of two, and in one round of two.
+    best = bidlab.load_run(STORED / "tournament-of-a-users-model").ranking.iloc[0]
+    assert (best["strategy"], best["gain"]) == ("mine.py:Half", 1.125)
 
 
 def test_the_comparison_at_equilibrium_has_myersons_revenues():
