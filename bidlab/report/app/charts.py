@@ -82,7 +82,11 @@ def revenue(runs: Sequence[Run], *, ax: Axes) -> Axes:
 def welfare(runs: Sequence[Run], *, ax: Axes) -> Axes:
     """The same for welfare at true values, under the last run's optimum."""
     ceiling = "optimum" if runs[-1].proven else "optimum or LP bound"
-    _over_rounds(ax, runs[-1].running_mean("optimum"), ceiling, color=MUTED, ls="--", marker="")
+    best = runs[-1].running_mean("optimum")
+    # One point makes no line.
+    _over_rounds(
+        ax, best, ceiling, color=MUTED, ls="--", marker="_" if len(best) == 1 else "", ms=12
+    )
     return _running_means(runs, "welfare", ax)
 
 
@@ -127,6 +131,7 @@ def ticks(outcome: Outcome, market: Market, tick: int, *, ax: Axes) -> Axes:
         each.set_xlim(limits := each.get_xlim())
         each.axvspan(tick, limits[1], color="white", alpha=0.8, lw=0, zorder=3)
         each.axvline(tick, color=INK, lw=1, zorder=4)
+    ax.figure.axes[-1].set_ylabel("excess\ndemand")
     return ax
 
 

@@ -100,6 +100,19 @@ class LiveModel:
                 self._record(self._optimum)
                 self.running = self.auction.running
 
+    def values_and_bids(self) -> dict[str, tuple[float, float]]:
+        """By bidder, the true value of what it got in the last round, and its bid for that.
+
+        With alternatives or leftovers, these differ from the bidder's highest value and bid.
+        """
+        clearing = self.auction.clearing
+        assert clearing is not None
+        bids = clearing.layout.by_seat(clearing.allocation * clearing.values)
+        return {
+            bidder.name: (clearing.gains.item(bidder.place), bids.item(bidder.place))
+            for bidder in self.auction.round_bidders
+        }
+
     def _record(self, optimum: Optimum) -> None:
         auction, sums = self.auction, {label: np.zeros(3) for label in self.run.seats}
         # The revenue comes first, since it finds all payments at once.

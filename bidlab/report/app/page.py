@@ -158,6 +158,8 @@ def _results(model: LiveModel, earlier: list[Run], forget: Callable[[], None]) -
     top = [_tag("h2", printable(label(run.mechanism)) + rounds)]
     if model.problem is not None:
         top.append(solara.Error(printable(model.problem), dense=True))
+    elif not model.running:
+        top.append(_note("This run has played all its rounds. Reset starts a new one."))
     top += [solara.Warning(printable(text), dense=True) for text in model.warnings]
     if runs := [each for each in (*earlier, run) if each.rounds]:
         top.append(_runs_table(runs))
@@ -199,7 +201,7 @@ def _panels(model: LiveModel, runs: list[Run]) -> list[Any]:
         _chart(
             "Profit by strategy",
             partial(charts.profits, model),
-            _note("This is no ranking, since the bidders want different bundles."),
+            _note("This is no ranking, since the bidders face different rivals."),
         ),
     ]
 
@@ -213,12 +215,13 @@ def _last_round(model: LiveModel) -> Any:
         welfare += f" ({percent(last.welfare / last.optimum)} of {whole})"
     text = (
         f"{sum(b.won > 0 for b in auction.round_bidders):,} of "
-        f"{counted(len(market.bidders), 'bidder')} won, with "
-        f"{counted(int(market.supply.sum()), 'copy', 'copies')} of "
-        f"{counted(len(market.items), 'item')} on sale. "
+        f"{counted(len(market.bidders), 'bidder')} won. On sale: "
+        f"{counted(len(market.items), 'item')}, "
+        f"{counted(int(market.supply.sum()), 'copy', 'copies')} in all. "
         f"Welfare {welfare}, revenue {number(last.revenue)}."
     )
     got: dict[str, list[str]] = {}
+    amounts = model.values_and_bids()
     for sale in sales:
         part = "" if sale.share == 1 else f"{percent(sale.share)} of "
         got.setdefault(sale.bidder, []).append(part + _bundle(sale.bundle))
@@ -226,15 +229,16 @@ def _last_round(model: LiveModel) -> Any:
     def row(bidder: Bidder) -> list[Any]:
         name = _tag("span", printable(bidder.name), _note(model.playing[bidder.name], "span"))
         won = printable("; ".join(got.get(bidder.name, [MISSING])))
-        return [name, won, *map(number, (bidder.value, bidder.bid, bidder.payment))]
+        value, bid = amounts[bidder.name]
+        offer = number(bid) if bidder.won else MISSING
+        return [name, won, number(value), offer, number(bidder.payment)]
 
     shown = [b for b in auction.round_bidders if b.name in got or b.payment]
     shown.sort(key=lambda bidder: -bidder.payment)
     parts = [_tag("h2", "The last round"), _tag("p", text)]
     if shown:
-        parts.append(
-            _table(["bidder", "got", "value", "bid", "paid"], map(row, shown[:_MOST_ROWS]))
-        )
+        headings = ["bidder", "got", "its value", "bid for it", "paid"]
+        parts.append(_table(headings, map(row, shown[:_MOST_ROWS])))
     if len(shown) > _MOST_ROWS:
         parts.append(_note(f"These are the {_MOST_ROWS} who paid most."))
     return _tag("section", *parts).key("last round")

@@ -162,3 +162,18 @@ def test_a_market_without_bids_is_drawn(chart):
     model = live(bidlab.Market({"A": 1}, []), mechanisms="vcg")
     assert model.run.rounds == [(0, 0, 0, (), (), (), ())]
     drawn(chart, model).figure.draw_without_rendering()
+
+
+def test_the_last_round_values_what_each_bidder_got():
+    # X needs both items, and is left with one.
+    bids = [("X", ["A", "B"], 30), ("Y", ["A"], 21), ("Y", ["B"], 20)]
+    exposed = bidlab.Market({"A": 1, "B": 1}, [bidlab.Bid(*bid) for bid in bids])
+    model = live(exposed, mechanisms="smra:start=5")
+    (won,) = (sale.bundle for sale in model.auction.clearing.sales if sale.bidder == "Y")
+    worth = {("A",): 21, ("B",): 20}[won]
+    assert model.values_and_bids() == {"X": (0, 0), "Y": (worth, worth)}
+
+    bids = [("x", ["A"], 10), ("x", ["B"], 8), ("y", ["A"], 6)]
+    market = bidlab.Market({"A": 1, "B": 1}, [bidlab.Bid(*bid) for bid in bids])
+    model = live(market, mechanisms="vcg", strategies="shading:factor=0.5")
+    assert model.values_and_bids() == {"x": (8, 4), "y": (6, 3)}
