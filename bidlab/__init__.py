@@ -17,6 +17,7 @@ A study takes such a market, or a scenario that draws many, such as "demo":
     audit        Does lying pay?
     equilibrium  How will bidders bid?
     tournament   Which strategy earns the most?
+    design       Which reserve, or other setting, serves my goal best?
 
 Each returns a result with `findings()`, pandas `tables` and `plot()`, which shows itself in a
 notebook. `write_report` makes a page of it.

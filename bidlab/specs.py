@@ -4,6 +4,7 @@ import copyreg
 import inspect
 import json
 import math
+import os
 import re
 import sys
 import traceback
@@ -29,6 +30,10 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _PAIR = re.compile(rf"[^,=]*=\s*{_QUOTED}\s*(?=,|$)|[^,]+")
 _PLUGIN = "bidlab_plugin_"
 _WORDS = {"true": True, "false": False, "none": None}
+_ADVICE = {
+    "Mechanism": "; for a rule of your own, subclass bidlab.AllocationRule",
+    "AuctionModel": "; a MarketModel goes in the scenario's place",
+}
 
 
 class Pluggable:
@@ -86,6 +91,8 @@ class Spec:
                 raise InputError("name the class after the file, as in file.py:ClassName")
             return cls(in_file["name"], _parse_options(in_file["options"] or ""), in_file["path"])
         name, _, options = text.partition(":")
+        if options.isidentifier() and os.path.isfile(f"{name}.py"):
+            raise InputError(f"give the file's whole name, as in {name}.py:{options}")
         return cls(name.strip(), _parse_options(options))
 
     def __str__(self) -> str:
@@ -129,7 +136,8 @@ def class_of(spec: Spec, base: type[T], built_in: Mapping[str, type[T]]) -> type
         return built_in[spec.name]
     if all(part.strip() in built_in for part in spec.name.split(",")):
         raise InputError(f"a spec names one {kind}; repeat the option for each, or give a list")
-    raise InputError(unknown(kind, spec.name, built_in))
+    where = "`bidlab list` shows the names, and your own is file.py:ClassName"
+    raise InputError(f"{unknown(kind, spec.name, built_in)} ({where})")
 
 
 def any_file_is_loaded() -> bool:
@@ -290,7 +298,8 @@ def class_in_file(path: Path, name: str, base: type[T]) -> type[T]:
     if name in classes:
         return classes[name]
     if name in members:
-        raise InputError(f"{name} is not a subclass of bidlab.{base.__name__}")
+        advice = _ADVICE.get(base.__name__, "")
+        raise InputError(f"{name} is not a subclass of bidlab.{base.__name__}{advice}")
     raise InputError(unknown("class", name, classes))
 
 

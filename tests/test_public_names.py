@@ -164,6 +164,7 @@ ERRORS = {
 }
 
 ATTRIBUTES = {
+    "AscendingAuction": "increment",
     "AuctionModel": "agents datacollector declared mechanism outcome repetition revenue round "
     "run_model step truth welfare observe_values collect_bids clear_bids settle_accounts "
     "learn_from_feedback round_bidders keeps_records batchable",
@@ -305,7 +306,7 @@ def test_objects_keep_their_attributes():
     seen.update(AuctionModel=model, Bidder=next(iter(model.agents)), Mechanism=model.mechanism)
     seen.update(Market=model.truth, Outcome=model.outcome, Scenario=scenario)
     seen.update(MarketModel=bidlab.MarketModel, PluginError=bidlab.PluginError())
-    seen.update(Priors=scenario.priors)
+    seen.update(Priors=scenario.priors, AscendingAuction=model.mechanism)
     lost = {kind: missing(names, seen[kind]) for kind, names in ATTRIBUTES.items()}
     assert not any(lost.values()), lost
 

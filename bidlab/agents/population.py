@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidlab.agents.strategies import Strategy, get_strategy
-from bidlab.agents.strategies.base import previews, warn_if_unheard
+from bidlab.agents.strategies.base import previews, warn_if_no_return, warn_if_unheard
 from bidlab.arrays import Ints
 from bidlab.errors import InputError
 from bidlab.scenarios import Scenario
@@ -30,6 +30,7 @@ class Population:
         for label, strategy in built.items():
             require_published_bids(label, strategy, scenario)
             warn_if_unheard(label, strategy)
+            warn_if_no_return(label, strategy.bid)
         return cls(tuple(built), tuple(built.values()), tuple(s.share for s in scenario.strategies))
 
     def seating(self, seats: int, rng: np.random.Generator) -> Ints:

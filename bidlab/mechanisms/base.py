@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from bidlab.arrays import Flags, Floats
-from bidlab.errors import NotApplicableError, quoted
+from bidlab.errors import InputError, NotApplicableError, quoted
 from bidlab.market import Market, Outcome
 from bidlab.market.outcome import labelled
 from bidlab.mechanisms.coins import WatchedCoins
@@ -224,6 +224,14 @@ def offers(mechanism: Mechanism, shortcut: str) -> bool:
 def capabilities_of(mechanism: Mechanism) -> Capabilities:
     """What the class of `mechanism` declares, as far as it holds under the terms of sale."""
     return mechanism._own_capabilities()
+
+
+def require_market(market: object) -> Market:
+    """Studies take a file's name, and so users try that on a mechanism too."""
+    if not isinstance(market, Market):
+        cause = f"a mechanism takes a bidlab.Market, not {quoted(market)}"
+        raise InputError(f"{cause}; bidlab.read_market reads one from a file or a table")
+    return market
 
 
 def require_single_minded(mechanism: Mechanism, market: Market) -> None:

@@ -1,6 +1,7 @@
 """What a mechanism may return, and clear errors for one that fails or returns something else."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from bidlab.specs import describe_failure
 T = TypeVar("T")
 _MOST_BIDS_SHOWN = 12
 SHARE_TOLERANCE = 1e-9
+_WRONG_PARAMETERS = re.compile(r"\.(allocate|clear)\(\) takes [12] positional .* but 3 ")
 
 
 def guarded(mechanism: Mechanism, market: Market, call: Callable[[], T]) -> T:
@@ -33,7 +35,10 @@ def guarded(mechanism: Mechanism, market: Market, call: Callable[[], T]) -> T:
             raise cause from None
         if isinstance(error, BidlabError) and capabilities_of(mechanism).self_checked:
             raise
-        raise plugin_fault(mechanism, market, f"raised {describe_failure(error)}") from error
+        fault = f"raised {describe_failure(error)}"
+        if isinstance(error, TypeError) and (method := _WRONG_PARAMETERS.search(str(error))):
+            fault += f" (define it as {method[1]}(self, market, rng=None))"
+        raise plugin_fault(mechanism, market, fault) from error
 
 
 def plugin_fault(mechanism: Mechanism, market: Market, fault: str) -> PluginError:
@@ -117,6 +122,8 @@ def _as_floats(returned: object) -> Floats:
 def _check_numbers(mechanism: Mechanism, market: Market, name: str, array: Floats) -> None:
     if np.shape(array) != market.values.shape:
         fault = f"returned {name} of shape {np.shape(array)} for {len(market.values)} bids"
+        if name != "payments":
+            fault += " (give a number for each bid: 1 if it wins, 0 if not)"
         raise plugin_fault(mechanism, market, fault)
     if not np.isfinite(array).all():
         bid = int(np.argmin(np.isfinite(array)))

@@ -23,7 +23,7 @@ from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.outcome import labelled
 from bidlab.mechanisms.affine import best_allocations
 from bidlab.mechanisms.allocations.optimal import VCG
-from bidlab.mechanisms.base import Mechanism, require_single_minded
+from bidlab.mechanisms.base import Mechanism, require_market, require_single_minded
 from bidlab.mechanisms.guarantees import Guarantees
 from bidlab.mechanisms.priors import Priors
 from bidlab.seeds import Seed
@@ -109,7 +109,7 @@ class Myerson(Mechanism):
         self._known: dict[tuple[str, int], VirtualValues] = {}
 
     def clear(self, market: Market, rng: Seed = None) -> Outcome:
-        allocation, payments = self.clear_many(market, market.values[None])
+        allocation, payments = self.clear_many(market, require_market(market).values[None])
         return labelled(Outcome(allocation[0], payments[0]), market)
 
     def clear_many(self, market: Market, values: Floats, rng: Seed = None) -> tuple[Floats, Floats]:

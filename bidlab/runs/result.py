@@ -85,7 +85,11 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         findings = "".join(f"\n- {printable(finding)}" for finding in self.findings())
-        return f"<{type(self).__name__} with the tables {', '.join(self.tables)}>{findings}"
+        sections = self.sections()
+        tables = [name for name in self.tables if name.partition("-")[0] not in sections]
+        parts = {"tables": tables, "sections": sections}
+        held = " and ".join(f"the {kind} {', '.join(own)}" for kind, own in parts.items() if own)
+        return f"<{type(self).__name__} with {held}>{findings}"
 
     def _repr_html_(self) -> str:
         """The findings and tables, for Jupyter."""

@@ -145,4 +145,5 @@ def _label(kind: str, source: object) -> str:
         return str(vars(source).get("name", source.__name__))
     if kind == "strategies" and callable(source) and not isinstance(source, type):
         return name_of(source)
-    raise InputError(f"{kind} are given as specs, not as {quoted(source)}")
+    base = "Strategy" if kind == "strategies" else "AllocationRule or bidlab.Mechanism"
+    raise InputError(f"{kind} are specs or subclasses of bidlab.{base}, not {quoted(source)}")

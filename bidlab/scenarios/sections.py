@@ -22,6 +22,11 @@ _DEMANDS = {
     "less_than": "must be below {lt:g}",
     "less_than_equal": "must be at most {le:,.0f}",
 }
+# Keys that are often put in another table than their own.
+_TABLE_OF = {
+    **dict.fromkeys(("budget", "risk_aversion", "distribution", "redraw"), "values"),
+    **dict.fromkeys(("copies", "scarcity", "reserve"), "market"),
+}
 
 
 class SettingError(InputError):
@@ -82,5 +87,7 @@ class Section(BaseModel):
 def refuse_other_keys(table: Mapping[str, Any], known: Iterable[str]) -> None:
     choices = list(known)
     for key in table:
+        if key not in choices and key in _TABLE_OF:
+            raise SettingError.of((key,), f"{key!r} belongs in [{_TABLE_OF[key]}]")
         if key not in choices:
             raise SettingError.of((key,), unknown("key", key, choices))

@@ -198,6 +198,7 @@ def test_seats_share_only_what_cannot_be_copied():
         def bid(self, situation):
             self.state["names"].append(situation.name)
             print(situation.name, file=self.state["log"])
+            return situation.value
 
     with tempfile.TemporaryFile("w+") as file:
         with pytest.warns(BidlabWarning, match="all seats share its .*TextIOWrapper"):

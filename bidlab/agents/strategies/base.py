@@ -1,10 +1,13 @@
 """The interface that every strategy shares."""
 
+import ast
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from inspect import signature
-from types import GeneratorType, MethodType
+from functools import lru_cache
+from inspect import getsource, signature
+from textwrap import dedent
+from types import CodeType, GeneratorType, MethodType
 from typing import Self
 
 from bidlab.agents.declaration import Answer
@@ -198,3 +201,20 @@ def warn_if_unheard(label: str, strategy: Strategy) -> None:
         }:
             message = f"strategy {label!r} has no method options, so its {method} is never called"
             warnings.warn(message, BidlabWarning, stacklevel=2)
+
+
+def warn_if_no_return(label: str, bid: object) -> None:
+    """Point out a forgotten `return`, which would look like a choice to stay out."""
+    if isinstance(code := getattr(bid, "__code__", None), CodeType) and _lacks_return(code):
+        message = f"strategy {label!r} never bids, since {code.co_name} has no return statement"
+        warnings.warn(message, BidlabWarning, stacklevel=2)
+
+
+@lru_cache(256)
+def _lacks_return(code: CodeType) -> bool:
+    try:
+        tree = ast.parse(dedent(getsource(code)))
+    except (OSError, SyntaxError):
+        return False
+    endings = ast.Return | ast.Raise | ast.Yield | ast.YieldFrom | ast.Lambda
+    return not any(isinstance(node, endings) for node in ast.walk(tree))

@@ -8,7 +8,13 @@ from typing import Any, NoReturn, TypeVar, cast
 
 from bidlab.agents.declaration import Answer
 from bidlab.agents.information import Situation
-from bidlab.agents.strategies.base import OPTIONAL_METHODS, Strategy, colludes, defines
+from bidlab.agents.strategies.base import (
+    OPTIONAL_METHODS,
+    Strategy,
+    colludes,
+    defines,
+    warn_if_no_return,
+)
 from bidlab.errors import InputError
 from bidlab.specs import name_of
 
@@ -119,6 +125,7 @@ class Delegating(Strategy):
             raise InputError(f"strategy {label!r} must take one argument, the situation") from None
         except ValueError:
             pass  # Compiled functions need not tell what they take.
+        warn_if_no_return(label, source.func if isinstance(source, partial) else source)
 
     def bid(self, situation: Situation) -> Answer:
         return self._bid(situation)

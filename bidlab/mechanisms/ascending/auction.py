@@ -11,7 +11,7 @@ from bidlab.errors import BidlabWarning, InputError, quoted, unknown
 from bidlab.market import Market, Outcome
 from bidlab.market.limits import LARGEST_VALUE
 from bidlab.mechanisms.ascending.bidding import Answers, BiddingRoom
-from bidlab.mechanisms.base import Mechanism
+from bidlab.mechanisms.base import Mechanism, require_market
 from bidlab.mechanisms.checks import usable
 from bidlab.mechanisms.priors import Priors
 from bidlab.mechanisms.terms.reserves import minds_reserves
@@ -74,7 +74,7 @@ class AscendingAuction(Mechanism):
 
     @minds_reserves
     def clear(self, market: Market, rng: Seed = None) -> Outcome:
-        return self.clear_among({}, market, rng)
+        return self.clear_among({}, require_market(market), rng)
 
     def clear_among(self, answers: Answers, market: Market, rng: Seed = None) -> Outcome:
         """`clear`, in which the bidders named in `answers` answer each tick for themselves."""
@@ -84,8 +84,8 @@ class AscendingAuction(Mechanism):
         outcome.details |= {"ticks": room.ticks, "stopped": room.stopped, "history": history}
         if room.stopped:
             message = (
-                f"{self.spec} was stopped while demand still exceeded supply, so its prices are "
-                "too low; raise its max_ticks, start or increment"
+                f"{self.spec} was stopped at least once while demand still exceeded supply, so its "
+                "prices there are too low; raise its max_ticks, start or increment"
             )
             warnings.warn(message, BidlabWarning, stacklevel=1)
         return outcome

@@ -23,7 +23,14 @@ from bidlab.market.limits import LARGEST_VALUE
 from bidlab.market.market import assemble
 from bidlab.market.outcome import labelled
 from bidlab.market.structure import Structure
-from bidlab.mechanisms.base import Mechanism, Menu, capabilities_of, offers, require_single_minded
+from bidlab.mechanisms.base import (
+    Mechanism,
+    Menu,
+    capabilities_of,
+    offers,
+    require_market,
+    require_single_minded,
+)
 from bidlab.mechanisms.checks import SHARE_TOLERANCE, usable
 from bidlab.mechanisms.guarantees import Guarantees
 from bidlab.mechanisms.selection import Selection, only
@@ -177,7 +184,7 @@ def above_reserves(method: F, name: str | None = None) -> F:
 
     @wraps(method)
     def call(self: Mechanism, market: Market, *others: Any, **named: Any) -> Any:
-        if not market.has_reserve:
+        if not require_market(market).has_reserve:
             return labelled(method(self, market, *others, **named), market)
         _refuse_alternatives(self, market)
         if adapter is _outcome and (idle := _unsold(self, market)) is not None:

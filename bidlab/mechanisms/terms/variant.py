@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from bidlab.errors import InputError
 from bidlab.market import Market, Outcome
-from bidlab.mechanisms.base import Mechanism, capabilities_of
+from bidlab.mechanisms.base import Mechanism, capabilities_of, require_market
 from bidlab.mechanisms.guarantees import Capabilities
 from bidlab.seeds import Seed
 
@@ -34,7 +34,7 @@ class Variant(Mechanism):
         return f"{plain}{',' if '=' in plain else ':'}{self._key}={vars(self)[self._key]}"
 
     def clear(self, market: Market, rng: Seed = None) -> Outcome:
-        return self.around(self.inner.clear, market, rng)
+        return self.around(self.inner.clear, require_market(market), rng)
 
     def around(self, clear: Clear, market: Market, rng: Seed) -> Outcome:
         """The outcome under these terms, if `clear` stands in for that of `inner`."""

@@ -31,7 +31,8 @@ def figures(result: CompareResult) -> list[FigureSpec]:
     rows = result.applying
     if bids == _BIDS["truthful"] and (tempting := names(rows[~rows["truthful"]])):
         pale = "" if swept else " (pale)"
-        bids += f" Lying may pay under {tempting}{pale}; see --play equilibrium."
+        remedy = "--mix" if result.facts.get("budgets") else "--play equilibrium"
+        bids += f" Lying may pay under {tempting}{pale}; see {remedy}."
     size = (7.0, 3.8) if swept else height_for(len(result.applying))
     return [
         FigureSpec(

@@ -68,11 +68,14 @@ def sweep_curves(
 
 
 def band(ax: Axes, across: ArrayLike, rows: pd.DataFrame, name: str, colour: str) -> None:
-    """The interval of the estimate `name` along a curve, hatched if it lacks support."""
+    """The interval of the estimate `name` along a curve, hatched where it lacks support."""
     low, high = (rows[name + end].to_numpy(float) for end in ("_low", "_high"))
     ax.fill_between(across, low, high, color=colour, alpha=0.15, linewidth=0)
-    if doubt_note(rows, name):
-        ax.fill_between(across, low, high, fc="none", ec=colour, alpha=0.4, hatch="//", lw=0)
+    marked = np.array([bool(marks(row, name)) for row in rows.to_dict("records")])
+    if marked.any():
+        # A lone point has no width, so the hatching reaches to its neighbours.
+        where = (np.convolve(marked, [1, 1, 1])[1:-1] > 0).tolist()
+        ax.fill_between(across, low, high, where, fc="none", ec=colour, alpha=0.4, hatch="//", lw=0)
 
 
 def marks(row: Mapping[Any, Any], name: str) -> str:
