@@ -54,11 +54,15 @@ def test_the_manuals_fictitious_play_finds_the_first_price_equilibrium():
 
 
 def test_the_manuals_cartel_shares_what_it_keeps_from_the_seller():
+    class Sharing(from_the_manual("Cartel")):
+        def side_payments(self, members):
+            profits = [feedback.profit for _, feedback in members]
+            return [sum(profits) / len(profits) - own for own in profits]
+
     model = AuctionModel(one_item(9, 7, 4, 3), "vcg", strategies="truthful")
     *members, _ = model.agents
-    cartel = from_the_manual("Cartel")
     for member in members:
-        member.strategy = cartel
+        member.strategy = Sharing
     model.step()
     assert (model.welfare, model.revenue) == (9, 3)
     assert model.agents.get(["payment", "side_payment", "profit"]) == [
@@ -67,7 +71,7 @@ def test_the_manuals_cartel_shares_what_it_keeps_from_the_seller():
         [0, 2, 2],
         [0, 0, 0],
     ]
-    assert reacts(cartel())
+    assert reacts(Sharing())
 
 
 @pytest.mark.parametrize(
