@@ -38,14 +38,15 @@ def off_the_clock() -> Iterator[None]:
 @contextmanager
 def shown_if_slow() -> Iterator[Callable[[], None]]:
     """Call the result now and then. After a second, it tells the user that a solve goes on."""
-    due = _Clock.now() + _QUIET_SECONDS
+    due, advance = _Clock.now() + _QUIET_SECONDS, None
     with ExitStack() as shown:
 
         def look() -> None:
-            nonlocal due
-            if _Clock.now() >= due:
-                due = math.inf
-                shown.enter_context(progress.tracking(progress.SOLVING, None))
+            nonlocal advance
+            if advance is not None:
+                advance(0)
+            elif _Clock.now() >= due:
+                advance = shown.enter_context(progress.tracking(progress.SOLVING, None))
 
         yield look
 

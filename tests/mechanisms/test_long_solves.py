@@ -123,6 +123,15 @@ def test_only_a_solve_that_lasts_says_that_it_is_working(quiet, solver, monkeypa
     assert (progress.SOLVING in said) == (quiet == 0)
 
 
+def test_with_nobody_listening_a_long_solve_logs_a_line_and_seldom_repeats_it(monkeypatch, caplog):
+    monkeypatch.setattr(deadline, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_FIRST_LINE", 0.0)
+    monkeypatch.setattr(progress, "_log", progress._Log())
+    with pytest.raises(SolverError):
+        get_mechanism("vcg:time_limit=0.3").clear(HOPELESS)
+    assert caplog.record_tuples == [("bidlab", 30, "bidlab is still solving a hard market")]
+
+
 def test_primal_dual_returns_to_python_between_winners_with_the_same_prices(monkeypatch):
     calls, price = [], primal_dual._take_and_price
     market = random_market(0, 60, 8)
