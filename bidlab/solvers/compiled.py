@@ -35,6 +35,7 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 _INTERNALS = {
     "caching:FunctionCache.save_overload": ("sig data", "_save_overload"),
     "caching:FunctionCache._save_overload": ("sig data", "_index_key _cache_file save"),
+    "caching:FunctionCache.load_overload": ("sig target_context", "_load_overload"),
     "caching:FunctionCache._load_overload": ("sig target_context", "_index_key _cache_file load"),
     "caching:FunctionCache._index_key": ("sig codegen", "magic_tuple"),
     "codegen:JITCodeLibrary.__init__": ("codegen name", "_final_module"),
@@ -43,6 +44,7 @@ _INTERNALS = {
     "compiler:Compiler.compile_extra": ("func", "state"),
     "dispatcher:Dispatcher.compile": ("sig", "_cache load_overload save_overload"),
     "dispatcher:Dispatcher.get_call_template": ("args kws", "compile"),
+    "runtime:rtsys.initialize": ("ctx", "add_symbol"),
 }
 _INTERNAL_OPTIONS = ("_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper")
 

@@ -19,6 +19,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.types.misc import unliteral
 
@@ -69,6 +70,12 @@ class CodeCache(FunctionCache):  # type: ignore[misc]
     def is_empty(self) -> bool:
         """Whether it has no code for this processor, numba and Python."""
         return bool(self._cache_file.is_empty())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile. Machine code needs only its runtime."""
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
