@@ -131,7 +131,7 @@ def listing_of(structure: Structure) -> Listing | None:
 
 def _search_of(structure: Structure) -> tuple[Ints, Ints, Floats, Floats, int] | None:
     packing = structure.derived(full_packing)
-    if packing.width > _MOST_BIDS or packing.height > _MOST_ROWS or len(structure.members) > 10**4:
+    if packing.width > _MOST_BIDS or packing.height > _MOST_ROWS or len(packing.counts) > 10**4:
         return None
     return *packing.arrays, first_work(packing)
 

@@ -41,13 +41,25 @@ def packing_on(structure: Structure, supply: Ints, barred: Flags | None = None) 
 
 def with_owner_rows(structure: Structure) -> Groups:
     """Each bid's items, and then its bidder, numbered on from the items."""
-    owners = len(structure.items) + structure.owners
-    rows = np.insert(structure.members, structure.starts[1:], owners)
-    return Groups(structure.starts + np.arange(len(structure.starts)), rows)
+    return _then_owners(structure, structure.starts, structure.members)
+
+
+def _then_owners(structure: Structure, starts: Ints, items: Ints) -> Groups:
+    rows = np.insert(items, starts[1:], len(structure.items) + structure.owners)
+    return Groups(starts + np.arange(len(starts)), rows)
 
 
 def full_packing(structure: Structure) -> Packing:
-    return packing_on(structure, structure.supply)
+    """The packing of the whole supply, with one entry for a lot however many copies it has."""
+    if structure.max_count == 1:
+        return packing_on(structure, structure.supply)
+    starts, rows, counts = structure.counted
+    capacity = structure.supply
+    if len(structure.bidders) < len(structure.owners):
+        counts = np.insert(counts, starts[1:], 1)
+        starts, rows = _then_owners(structure, starts, rows)
+        capacity = np.append(capacity, np.ones(len(structure.bidders), np.int64))
+    return Packing(starts, rows, capacity, counts.astype(np.float64))
 
 
 def bidder_groups(structure: Structure) -> Groups:

@@ -2,7 +2,8 @@
 
 This is Day and Cramton's (2012) way to core payments. Find the packing that offers the most against
 the present charges. If it beats their sum, the winners outside it must close the gap, which is one
-more cut for `active_set`. The three functions below differ only in how they find that packing.
+more cut for `active_set`. Any packing that beats them gives a cut, so only the last search need be
+proven. The three functions below differ only in how they search.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from bidlab.solvers.active_set import (
 from bidlab.solvers.batched_search import search_row, tie_tolerance
 from bidlab.solvers.compiled import entry_point, tiny_kernel
 from bidlab.solvers.deadline import Deadline, shown_if_slow
-from bidlab.solvers.integer_program import solve_whole
+from bidlab.solvers.integer_program import improve
 from bidlab.solvers.maximal_packings import totals_of
 from bidlab.solvers.packing import Packing
 
@@ -32,6 +33,8 @@ FLOORS, WEIGHTS, ZERO = range(3)
 _UNBLOCKED, _RAISED, _FAILED = range(3)
 # In tie tolerances: a packing must offer this much more than the charges to block them.
 _MARGIN = 8
+# Of all the weights together: a lead that is far beyond that margin.
+_CLEAR_LEAD = 1e-9
 _FIRST_CUTS, _CUTS_PER_OWNER = 16, 40
 
 
@@ -60,12 +63,14 @@ def unblocked(
     """
     c, found = _charges(owners, int(chosen.sum()), _FIRST_CUTS), _RAISED
     weights = np.array(weights)
+    lead = _CLEAR_LEAD * float(weights.sum())
     _first_offers(c, weights, chosen, charges, nearest)
     with shown_if_slow() as look:
         while found == _RAISED:
             if c.polytope.counts[CUTS] == len(c.polytope.limits):
                 c = c._replace(polytope=enlarged(c.polytope))
-            best = solve_whole(packing, c.offers, deadline=deadline, tie_rule=False).chosen
+            # The winners offer just their charges, so any packing that beats them blocks.
+            best = improve(packing, c.offers, chosen, lead, deadline)
             found = _next_offers(c, weights, chosen, charges, np.flatnonzero(best))
             deadline.remaining()
             look()

@@ -73,14 +73,22 @@ def solve_whole(
     (array([1., 0., 0.]), array([1.5]))
     """
     weights, unit = scaled(weights)
-    # Rounding error grows with the total, which matters from a few hundred columns on.
-    tolerance = max(TIE, 4e-15 * weights.sum())
-    rules = _Rules(tolerance, tie_rule, deadline or Deadline())
+    rules = _Rules(_tolerance(weights), tie_rule, deadline or Deadline())
     problem = _Problem(packing, weights, groups, rules)
-    problem.try_quickly()
-    if problem.stage != DONE:
-        _solve_by_parts(problem)
-    return WholeOptimum(problem.chosen, problem.gains * unit, tolerance * unit)
+    problem.solve()
+    return WholeOptimum(problem.chosen, problem.gains * unit, rules.tolerance * unit)
+
+
+def improve(
+    packing: Packing, weights: Floats, start: Floats, lead: float, deadline: Deadline
+) -> Floats:
+    """An optimum or, where that is hard to prove, any packing that beats `start` by `lead`."""
+    weights, unit = scaled(weights)
+    rules = _Rules(_tolerance(weights), False, deadline, lead / unit)
+    problem = _Problem(packing, weights, _NO_GROUPS, rules)
+    problem.start_from(start.copy())
+    problem.solve()
+    return problem.chosen
 
 
 def first_work(packing: Packing) -> int:
@@ -93,16 +101,22 @@ def entry_price(packing: Packing, weights: Floats, column: int, deadline: Deadli
     raised = weights.copy()
     raised[column] = 0.0
     # It displaces at most one column for each unit that it takes.
-    raised[column] = (len(packing.columns.group(column)) + 1) * raised.max() or 1.0
+    raised[column] = (packing.needs(column).sum() + 1) * raised.max() or 1.0
     alone = Groups.singletons(np.array([column]))
     _, price, tolerance = solve_whole(packing, raised, alone, deadline=deadline, tie_rule=False)
     return price.item() if price.item() > tolerance else 0.0
+
+
+def _tolerance(weights: Floats) -> float:
+    """Rounding error grows with the total, which matters from a few hundred columns on."""
+    return max(TIE, 4e-15 * float(weights.sum()))
 
 
 class _Rules(NamedTuple):
     tolerance: float
     tie_rule: bool
     deadline: Deadline
+    lead: float = np.inf  # a packing that beats the start by more ends the search
 
 
 class _Problem:
@@ -118,11 +132,21 @@ class _Problem:
         # Whether the quick try ended for the number of its solves, and not for a hard one.
         self.merely_long = False
         self._compiled = packing.height <= MOST_COMPILED_ROWS
+        self._enough = np.inf
+
+    def start_from(self, chosen: Floats) -> None:
+        self.chosen, self._enough = chosen, float(self.weights @ chosen) + self.rules.lead
+
+    def solve(self) -> None:
+        self.try_quickly()
+        if self.stage != DONE:
+            _solve_by_parts(self)
 
     def part(self, columns: Ints, groups: Groups, room: Floats | None = None) -> "_Problem":
         packing = self.packing.select(columns, room).merged()
         part = _Problem(packing, self.weights[columns], groups, self.rules)
-        part.chosen, part.stage = self.chosen[columns], self.stage
+        part.start_from(self.chosen[columns])
+        part.stage = self.stage
         return part
 
     def try_quickly(self) -> None:
@@ -161,7 +185,7 @@ class _Problem:
         if not self._compiled:
             self._by_highs(_UNLIMITED_NODES, report)
             return work
-        before, highs_from = self._position, _EARLY_HIGHS * LONG_WORK
+        before, highs_from, with_cuts = self._position, _EARLY_HIGHS * LONG_WORK, False
         self._tabulate(work)
         if self._position == before:
             rounds = min(work // work_of_a_round(self.packing), _MOST_ROUNDS)
@@ -170,9 +194,11 @@ class _Problem:
                 work, highs_from = max(work, int(min(_LEAP * work, LONG_WORK))), LONG_WORK
             elif tight.height > self.packing.height:
                 self._search(tight, work, report)
-        # Cuts can also lead the search astray, or cost it digits.
+                with_cuts = True
+        # Cuts can also lead the search astray, or cost it digits. That is rare, so a search
+        # without them then gets only the budget of the turn before.
         if self._position == before:
-            self._search(self.packing, work, report)
+            self._search(self.packing, work // _GROWTH if with_cuts else work, report)
         if self._position == before and work >= highs_from:
             nodes = _NODES * max(work // max(int(LONG_WORK), 1), 1)
             self._by_highs(min(nodes, _UNLIMITED_NODES), report)
@@ -203,12 +229,15 @@ class _Problem:
         return weights
 
     def _limits(self, most: float, per_solve: int, cuts: int = 0) -> Ints:
-        return np.array([int(most), per_solve, 0, cuts, self.stage, self.stalled], np.int64)
+        place = self.stage, self.stalled, self._enough < np.inf
+        return np.array([int(most), per_solve, 0, cuts, *place], np.int64)
 
     def _run(self, method: Callable[..., None], packing: Packing, limits: Ints) -> None:
         rules = (self.rules.tolerance, limits, self.rules.tie_rule)
         method(*packing.arrays, self.weights, *rules, self.chosen, *self.groups, self.gains)
         self.stage, self.stalled = limits.item(STAGE), limits.item(STALLED)
+        if self.stage == OPTIMUM and self.weights @ self.chosen > self._enough:
+            self.stage = DONE
 
     def _tabulate(self, work: int) -> None:
         """Tables never fail, so they may cost what the search's next turn would."""
@@ -226,7 +255,7 @@ class _Problem:
 
     def _by_highs(self, nodes: int, report: Callable[[], None]) -> None:
         """Answer the open questions, until one needs more than so many `nodes`."""
-        tolerance, tie_rule, deadline = self.rules
+        tolerance, tie_rule, deadline, _ = self.rules
         highs = HighsMIP(self.packing, self.weights, tolerance, deadline, nodes)
         with suppress(OutOfNodesError):
             if self.stage == OPTIMUM:

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidlab.arrays import Floats, Ints
 from bidlab.solvers.branch_and_bound import (
+    ANY_BETTER,
     DONE,
     GAINS,
     GAVE_UP,
@@ -81,7 +82,8 @@ def best_packing(
 ) -> None:
     """Go on from the stage in `limits`, until all is found or one solve runs out of work.
 
-    `chosen` gets the optimum, and each NaN in `gains` what the others gain without that group.
+    `chosen` holds a packing to beat, and gets the best one found. Each NaN in `gains` gets what the
+    others gain without that group.
     """
     t, memory = new_tableau(starts, rows, counts, capacity, weights)
     groups, used = len(group_starts) - 1, new_counter()
@@ -91,12 +93,11 @@ def best_packing(
         w = _lay_out_winners(arena, t, groups, limits[STALLED] if limits[STAGE] == GAINS else -1)
         s = lay_out_tree(arena, t, tolerance, ints_at(limits, 0, len(limits)))
     sound = _solve_root(t, s, members[:0])
+    s.value[0] = dot(chosen, weights, len(weights))
+    for j in range(len(weights)):
+        s.best[t.m + j] = chosen[j]
     if sound and limits[STAGE] == OPTIMUM:
         sound = _find_optimum(t, s, tie_rule)
-    else:
-        s.value[0] = dot(chosen, weights, len(weights))
-        for j in range(len(weights)):
-            s.best[t.m + j] = chosen[j]
     if sound and limits[STAGE] == TIES:
         sound = load(t, s.stack, 0, t.n) and apply_tie_rule(t, s)
         if sound:
@@ -134,8 +135,10 @@ def _solve_root(t: Tableau, s: Tree, no_basis: Ints) -> bool:
 @kernel
 def _find_optimum(t: Tableau, s: Tree, tie_rule: bool) -> bool:
     s.status[WATCH_TIES] = tie_rule
-    # Even the empty packing is above this floor.
-    found = maximise(t, s, -4 * s.tolerance, np.inf, _AIMS) != GAVE_UP
+    # To see its ties, the search must meet even the packing that it starts from again.
+    floor = s.value[0] - 4 * s.tolerance if tie_rule else just_below_next(s, s.value[0])
+    # A search that aims too high may run out of work with nothing to show.
+    found = maximise(t, s, floor, np.inf, 0 if s.limits[ANY_BETTER] else _AIMS) != GAVE_UP
     s.status[WATCH_TIES] = 0
     if found:
         s.limits[STAGE] = TIES if tie_rule and s.status[TIED] else GAINS

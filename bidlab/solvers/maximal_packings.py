@@ -36,15 +36,16 @@ def list_maximal(packing: Packing) -> Listing | None:
     width = packing.width
     if width > _MOST_COLUMNS or _choices(packing) > _MOST_CHOICES:
         return None
-    columns = [packing.columns.group(column).tolist() for column in range(width)]
+    columns = [_entries(packing, column) for column in range(width)]
     # Every row's room is a field of one integer, under a guard bit that an overdraft clears.
-    field = int(max(packing.capacity.max(initial=0), packing.sizes.max(initial=0))).bit_length() + 1
+    largest = packing.sizes.max(initial=0) * packing.counts.max(initial=0)
+    field = int(max(packing.capacity.max(initial=0), largest)).bit_length() + 1
     guards = sum(1 << (field * row + field - 1) for row in range(packing.height))
-    needs = [sum(1 << (field * row) for row in rows) for rows in columns]
+    needs = [sum(count << (field * row) for row, count in entries) for entries in columns]
     empty = guards + sum(int(room) << (field * row) for row, room in enumerate(packing.capacity))
+    rows = [{row for row, _ in entries} for entries in columns]
     contested = [
-        any(set(rows) & set(later) for later in columns[column + 1 :])
-        for column, rows in enumerate(columns)
+        any(rows[column] & later for later in rows[column + 1 :]) for column in range(width)
     ]
     found: list[tuple[int, ...]] = []
     stack: list[tuple[int, int, tuple[int, ...], tuple[int, ...]]] = [(0, empty, (), ())]
@@ -65,15 +66,22 @@ def list_maximal(packing: Packing) -> Listing | None:
     return None
 
 
+def _entries(packing: Packing, column: int) -> list[tuple[int, int]]:
+    """The column's rows, each with its count."""
+    own = slice(*packing.columns.starts[column : column + 2].tolist())
+    rows, counts = packing.columns.members[own], packing.counts[own].astype(np.int64)
+    return list(zip(rows.tolist(), counts.tolist(), strict=True))
+
+
 def _choices(packing: Packing) -> int:
     """The ways to pick as many columns as a first fit takes: a quick sign of a hopeless list."""
     room, taken = packing.capacity.tolist(), 0
     for column in range(packing.width if packing.width > 20 else 0):
-        rows = packing.columns.group(column).tolist()
-        if all(room[row] >= 1 for row in rows):
+        entries = _entries(packing, column)
+        if all(room[row] >= count for row, count in entries):
             taken += 1
-            for row in rows:
-                room[row] -= 1
+            for row, count in entries:
+                room[row] -= count
     return math.comb(packing.width, taken)
 
 

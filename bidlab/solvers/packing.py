@@ -169,7 +169,7 @@ class Packing:
         The simplex method's tolerance on a share, times a large count, would be a visible amount.
         Here a column's unit is about as much of it as fits, and a row's is its largest entry.
         """
-        if self.sizes.max(initial=0) <= _LARGE_COUNT:
+        if self.sizes.max(initial=0) * self.counts.max(initial=0) <= _LARGE_COUNT:
             return None
         starts, rows, counts, capacity = (merged := self.merged()).arrays
         if counts.max() <= _LARGE_COUNT:

@@ -162,6 +162,21 @@ def test_the_tie_rule_goes_on_from_where_it_stalled(tables, monkeypatch):
     assert len(resumed) > 10
 
 
+@pytest.mark.parametrize("lead", [0.01, 1e9])
+def test_a_start_is_beaten_by_the_lead_or_else_the_optimum_is_found(lead, monkeypatch):
+    monkeypatch.setattr(integer_program, "MOST_TABLE_WORK", 0)
+    monkeypatch.setattr(integer_program, "work_of_a_round", lambda packing: 800)
+    early = 0
+    for packing, weights, _, points in map(lumpy, range(120)):
+        start = 1.0 * points[len(points) // 2]
+        found = integer_program.improve(packing, weights, start, lead, Deadline())
+        assert (points == found).all(axis=1).any()
+        if found @ weights < (points @ weights).max() - 1e-9:
+            assert (found - start) @ weights > lead
+            early += 1
+    assert bool(early) == (lead < 1)
+
+
 def test_no_cut_loses_a_whole_packing():
     cuts = 0
     for packing, weights, _, points in map(lumpy, range(150)):
