@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-# The solvers are compiled once, before the test processes would each do it. Those
+# The source and the solvers are compiled once, before the test processes would each do it. Those
 # take a core each, so their numerical libraries get one thread.
-PYTEST := $(BIN)/python -c "from bidlab.solvers import warm_up; warm_up()" && \
+PYTEST := $(BIN)/python -m compileall -q bidlab && \
+	$(BIN)/python -c "from bidlab.solvers import warm_up; warm_up()" && \
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 8 --dist worksteal
 

@@ -11,12 +11,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid, solve_ivp, trapezoid
-from scipy.optimize import brentq
 
 import bidlab
 
@@ -160,24 +160,28 @@ def common(n, weight):
 
 
 def correlated(g):
-    """Two bidders who share their value with the chance `g` must mix, from half their value up.
+    """First price between two bidders who share one value with the chance `g`, and so must mix.
 
-    Low bids b have the distribution function a·b, so the value v earns (1 − g)·a·v²/4. Being
-    indifferent then gives each value's distribution of bids.
+    Let G be the distribution function of a bid, and H that of the bids at the value v. The lowest
+    of those loses if the value is shared, so v earns U, the most of (v − b)·(1 − g)·G. Each bid b
+    above it earns the same, (v − b)·((1 − g)·G + g·H). That gives H, whose mean is G. Bisection
+    solves this for G at each bid, and U is then found anew until it settles.
     """
-    v = (np.arange(4000) + 0.5) / 4000
-
-    def at_most(b, overall, a):
-        odds = (1 - g) / g * (a * v**2 / 4 / np.maximum(v - b, 1e-12) - overall)
-        return odds.clip(0, 1) * (v < 2 * b)
-
-    a = brentq(lambda a: at_most(0.5, a / 2, a).mean() - a / 2, 0.5, 2)
-    bids, unsold = np.linspace(0, 1, 801), []
-    for b in bids:
-        overall = brentq(lambda each, b=b: at_most(b, each, a).mean() - each, 0, 1)
-        unsold.append(g * (at_most(b, overall, a) ** 2).mean() + (1 - g) * overall**2)
-    revenue = 1 - trapezoid(unsold, bids)
-    return Case(one_item(correlation=g), "pay-as-bid", {}, revenue, revenue + (1 - g) * a / 6)
+    v, b = (np.arange(500)[:, None] + 0.5) / 500, np.linspace(0, 1, 1001)
+    overall = b
+    for _ in range(60):
+        profits = (v - b) * (1 - g) * overall
+        needed = profits.max(axis=1, keepdims=True) / np.maximum(v - b, 1e-12)
+        used, (low, high) = b >= b[profits.argmax(axis=1), None], np.outer([0, 1], 1 + 0 * b)
+        for _ in range(16):
+            overall = (low + high) / 2
+            own = used * ((needed - (1 - g) * overall) / g).clip(0, 1)
+            more = own.mean(axis=0) > overall
+            low, high = np.where(more, overall, low), np.where(more, high, overall)
+    revenue = 1 - trapezoid(g * (own**2).mean(axis=0) + (1 - g) * overall**2, b)
+    welfare = revenue + 2 * profits.max(axis=1).mean()
+    # Where the value is nearly always shared, the profits are too small to show convergence.
+    return Case(one_item(correlation=g), "pay-as-bid", {}, revenue, welfare, must_converge=g <= 0.5)
 
 
 def unequal_all_pay(w):
@@ -263,7 +267,8 @@ CASES = {
     "always-wins-among-4": always_wins(4, 3),
     "common": common(2, 0.5),
     "common-among-3": common(3, 0.25),
-    **{f"correlation-{g}": correlated(g) for g in (0.2, 0.5)},
+    **{f"correlation-{g}": partial(correlated, g) for g in (0.05, 0.2, 0.5, 0.8)},
+    "correlation-among-4": Case(one_item(4, correlation=0.3), "pay-as-bid", {}),
     **ALIKE,
     "plugin-first-price-4": efficient(4, FirstPrice, lambda v: 0.75 * v, **PLUGIN),
     "plugin-all-pay-3": efficient(3, AllPay, lambda v: v**3 * 2 / 3, **PLUGIN),
@@ -282,11 +287,11 @@ def error(knots, form):
     return np.sqrt(np.nanmean((found - form(values)) ** 2))
 
 
-def measure(name, seed):
+def measure(name, case, seed):
     """The cells of a row, whether it meets its goals and has converged, and by what share of each
     known figure its interval misses.
     """
-    case, start = CASES[name], time.process_time()
+    start = time.process_time()
     result = bidlab.equilibrium(case.scenario, case.mechanism, seed=seed, workers=1)
     seconds, gains = time.process_time() - start, result.tables["gains"]
     roles, totals = result.bid_functions.groupby("role"), result.tables["totals"].iloc[0]
@@ -377,11 +382,12 @@ def main():
     print(f"| {headings} | seconds | goals |\n|{' --- |' * 10}")
     known = []
     for name in (name for name in chosen if name in CASES):
-        if (case := CASES[name]).forms:
+        case = CASES[name]() if callable(CASES[name]) else CASES[name]
+        if case.forms:
             with warnings.catch_warnings(action="ignore"):  # This one only compiles.
                 bidlab.equilibrium(case.scenario, case.mechanism, iterations=1, draws=2)
         for seed in options.seeds:
-            cells, met, converged, misses = measure(name, seed)
+            cells, met, converged, misses = measure(name, case, seed)
             all_met &= met
             known += [(converged, misses)] * bool(misses)
             print(f"| {' | '.join(cells)} | {'met' if met else 'MISSED'} |", flush=True)

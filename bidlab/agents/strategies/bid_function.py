@@ -7,6 +7,7 @@ A rule is given at knots and interpolated between them: a `Function`, or a `Mixt
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -134,7 +135,11 @@ class Mixture:
     def at(self, values: Floats, coins: Floats | None = None) -> Floats:
         """A row of bids for each row of `values`, by one uniform number of `coins` each."""
         assert coins is not None
-        return self.within(*pick(self.chances, *self.knot_for(values, coins)))
+        return self.within(*_picked(self._running, *self.knot_for(values, coins)))
+
+    @cached_property
+    def _running(self) -> Floats:
+        return _running(self.chances)
 
     def knot_for(self, values: Floats, coins: Floats) -> tuple[Ints, Floats]:
         """The knot that each row of `values` plays as, and what is left of its coin."""
@@ -166,12 +171,20 @@ def pick(chances: Floats, rows: Ints, coins: Floats) -> tuple[Ints, Floats]:
     >>> pick(np.array([[0.5, 0.0, 0.5]]), np.array([0, 0]), np.array([0.25, 0.625]))
     (array([0, 2]), array([0.5 , 0.25]))
     """
+    return _picked(_running(chances), rows, coins)
+
+
+def _running(chances: Floats) -> Floats:
+    """Running sums, which go on rising from row to row, so that one search serves all rows."""
     ends = chances.cumsum(axis=1)
-    ends = (ends / ends[:, -1:] + np.arange(len(ends))[:, None]).ravel()
-    targets = rows + np.minimum(coins, 1 - 1e-9)
+    return np.asarray(ends / ends[:, -1:] + np.arange(len(ends))[:, None])
+
+
+def _picked(running: Floats, rows: Ints, coins: Floats) -> tuple[Ints, Floats]:
+    ends, targets = running.ravel(), rows + np.minimum(coins, 1 - 1e-9)
     places = ends.searchsorted(targets, side="right")
     starts = np.where(places > 0, ends[places - 1], 0.0)
-    return places - rows * chances.shape[1], (targets - starts) / (ends[places] - starts)
+    return places - rows * running.shape[1], (targets - starts) / (ends[places] - starts)
 
 
 def rule_for(rules: Mapping[Group, Rule], role: str, sizes: Sequence[int]) -> Rule | None:

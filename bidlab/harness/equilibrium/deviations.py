@@ -1,5 +1,6 @@
 """What each bid would be worth to a bidder on average, while its rivals keep to their rules."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bidlab.agents.strategies.bid_function import Group, Lattice
-from bidlab.arrays import Floats, Ints
+from bidlab.arrays import Flags, Floats, Ints
 from bidlab.harness.equilibrium.curves import Curves
-from bidlab.harness.equilibrium.game import Game, Rules, Source
+from bidlab.harness.equilibrium.game import Draws, Game, Rules, Source
 from bidlab.scenarios import utility
 
 _MOST_RATES, _PILOT_DRAWS = 12, 64
@@ -116,46 +117,98 @@ class TermSums(NamedTuple):
     weights: Floats
 
 
+class Classes(NamedTuple):
+    """Classes of a bidder's values, within which its beliefs about its rivals count as the same.
+
+    `borders` has, for each alternative, the values that part them. `typical` has a row of values
+    for each class that comes up.
+    """
+
+    borders: list[Floats]
+    typical: Floats
+
+    @property
+    def size(self) -> int:
+        return math.prod(len(own) + 1 for own in self.borders)
+
+    def of(self, values: Floats) -> Ints:
+        """The class of each row of `values`."""
+        classes = np.zeros(len(values), np.int64)
+        for own, column in zip(self.borders, values.T, strict=False):
+            classes = classes * (len(own) + 1) + own.searchsorted(column)
+        return classes
+
+
 class Deviations:
     """Draws of one group's terms on `grid`, apart for each class of its values.
 
-    `borders` has, for each alternative, the values that part its classes.
+    With `outbid`, rivals who share the bidder's draw bid above the whole grid.
     """
 
     def __init__(
-        self, game: Game, rules: Rules, group: Group, grid: Lattice, borders: list[Floats]
+        self,
+        game: Game,
+        rules: Rules,
+        group: Group,
+        grid: Lattice,
+        classes: Classes | None = None,
+        outbid: bool = False,
     ) -> None:
         self._game, self._rules, self._group, self._grid = game, rules, group, grid
-        self._borders, self._shape = borders, [len(own) + 1 for own in borders] or [1]
+        self._classes, self._outbid = classes or Classes([], np.zeros((0, 1))), outbid
         self.payoffs = Payoffs.fitting(game.players[group].risk_aversion, grid, self._pilot())
 
     def _pilot(self) -> Iterator[Curves]:
         for _, _, curves in self._outcomes(self._game.source(self._group, "pilot"), _PILOT_DRAWS):
             yield curves
 
-    def classes(self, values: Floats) -> Ints:
-        """The class of each row of `values`."""
-        places = [own.searchsorted(values[:, k]) for k, own in enumerate(self._borders)]
-        return np.asarray(
-            np.ravel_multi_index(places or [np.zeros(len(values), np.intp)], self._shape)
-        )
-
     def totals(self, source: Source, count: int, low: bool = False) -> TermSums:
-        """From `count` draws; see `Game.draws`."""
-        classes = int(np.prod(self._shape))
-        sums, weights = np.zeros((classes, self.payoffs.width, len(self._grid))), np.zeros(classes)
-        for values, weight, curves in self._outcomes(source, count, low):
-            targets = self.classes(values)
-            sums += self.payoffs.summed(curves, classes, targets[:, None], weight[:, None])
-            weights += np.bincount(targets, weight, classes)
-        return TermSums(sums, weights)
+        """From `count` draws; see `Game.draws`.
+
+        Draws in which the bidder's values tell it nothing serve all classes, which saves noise.
+        """
+        size = self._classes.size + 1
+        sums, weights = np.zeros((size, self.payoffs.width, len(self._grid))), np.zeros(size)
+        seen = np.zeros(size - 1)
+        for (classes, informed), weight, curves in self._outcomes(source, count, low):
+            targets = np.where(informed, classes, size - 1)
+            sums += self.payoffs.summed(curves, size, targets[:, None], weight[:, None])
+            weights += np.bincount(targets, weight, size)
+            seen += np.bincount(classes, weight, size - 1)
+        shares = weights[:-1] if weights[:-1].all() else seen
+        shares = shares / (shares.sum() or 1)
+        return TermSums(
+            sums[:-1] + shares[:, None, None] * sums[-1], weights[:-1] + shares * weights[-1]
+        )
 
     def _outcomes(
         self, source: Source, count: int, low: bool = False
-    ) -> Iterator[tuple[Floats, Floats, Curves]]:
+    ) -> Iterator[tuple[tuple[Ints, Flags], Floats, Curves]]:
         game, group = self._game, self._group
         for draws in game.draws(source, count, group, game.numbers(group, self._grid), low=low):
-            values = draws.values
-            bids = game.bids(self._rules, draws.seating, values, draws.coins)
+            values, shared = draws.values, draws.shared(group[0])
             own = np.take_along_axis(values, draws.own, axis=1)
-            yield own, draws.weights, game.trace(draws, bids, self._grid)
+            classes, informed = self._classes.of(own), np.ones(len(own), np.bool_)
+            if shared is not None and self._classes.borders:
+                informed = shared
+                if own.shape[1] == 1:
+                    self._make_typical(values, draws, shared, own[:, 0])
+            bids = game.bids(self._rules, draws.seating, values, draws.coins)
+            if shared is not None and self._outbid:
+                bids[np.ix_(shared, draws.seating.bids[group].ravel())] = 2 * self._grid.axes[0][-1]
+            yield (classes, informed), draws.weights, game.trace(draws, bids, self._grid)
+
+    def _make_typical(self, values: Floats, draws: Draws, shared: Flags, own: Floats) -> None:
+        """Rivals who share the bidder's draw get that of its class's typical value.
+
+        A rival a little above or below would be easier to beat than one who is just the same.
+        """
+        classes, rows = self._classes, shared & (own > 0)
+        typical = np.full(classes.size, np.nan)
+        typical[classes.of(classes.typical)] = classes.typical[:, 0]
+        aims = typical[classes.of(own[rows, None])]
+        aims = np.where(np.isnan(aims), own[rows], aims)
+        for (role, _), seats in draws.seating.bids.items():
+            if role == self._group[0]:
+                places = np.flatnonzero(rows)[:, None], seats.ravel()
+                values[places] = values[places] / own[rows, None] * aims[:, None]

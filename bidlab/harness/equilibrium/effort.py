@@ -20,6 +20,7 @@ _CHECKED_NODES = {1: 8000, 2: 48, 3: 16, 4: 8}
 # Without a limit on the work, the nominal seconds for a whole search, and for a quick look.
 _BATCHED, _LOOPED, _WITH_ALTERNATIVES, _LOOK = 10, 30, 100, 1
 _FEWEST_RUNS_IN_A_LOOK = 2000
+_FEWEST_PAIRS, _MOST_PAIRS = 2**19, 2**24
 # A search with its check makes about this many times the draws of one late step.
 _STEPS_WORTH = 11
 # With fewer draws in a step, or in a batch of the check, the grids are coarse too.
@@ -54,12 +55,15 @@ class Effort:
     early_draws: int
     refining_draws: int
     envelope_draws: int
+    indifference_draws: int
     check_draws: int  # in each batch
     most_check_draws: int  # where the check is unsure; 0 if it cannot afford another look
     fineness: int  # the bids that a single-minded bidder chooses among
     few_nodes: bool  # whether each further bid tried would cost many runs
     limited: bool  # whether the limit on work leaves nothing for further steps or searches
+    given: bool  # whether that limit, or a user's steps or draws, fix the size of the search
     observing: float  # the whole auctions that go with each draw for curves; see `observed`
+    pairs: int  # of auctions in all of gradient play; 0 where that does not suit
     fewer_types: int = 1
     fewer_nodes: int = 1
 
@@ -91,6 +95,11 @@ class Effort:
             observing = (_OBSERVING - 1) * runs / _STEPS_WORTH / tracer.auction_runs
             steps, checked = max(steps // _OBSERVING, 1), max(checked // _OBSERVING, 1)
             few_nodes, again = True, False
+        pairs = min(int(seconds / (2 * tracer.seconds * tracer.auction_runs)), _MOST_PAIRS)
+        given = bool(limited or settings.draws or settings.iterations)
+        discrete = any(game.players[group].discrete for group in groups)
+        if most == 1 or given or discrete or pairs < _FEWEST_PAIRS:
+            pairs = 0
         return cls(
             settings.iterations,
             settings.damping,
@@ -98,12 +107,15 @@ class Effort:
             settings.draws or max(draws // 4, min(draws // 2, 4096) * (most == 1 and draws > 1024)),
             refinable * (2**18 if game.correlated else 2**16),
             settings.draws or steps,
+            settings.draws or 2 * checked,
             settings.draws or checked,
             again * min(max(affordable // 2, 4 * checked), (16 if most == 1 else 4) * checked),
             min(fineness, _FEW_NODES) if few_nodes else fineness,
             few_nodes,
             limited,
+            given,
             observing,
+            pairs,
         )
 
     def coarser(self, correlated: bool) -> "Effort":
@@ -118,11 +130,29 @@ class Effort:
             draws=max(self.draws // 2, 2),
             early_draws=max(self.early_draws // 2, 2),
             envelope_draws=steps,
+            indifference_draws=max(self.indifference_draws // 2, 2),
             observing=self.observing * self.envelope_draws / 2 / steps,
             refining_draws=0,
+            pairs=self.pairs // 2,
             fewer_types=2,
             fewer_nodes=1 if correlated else 2,
         )
+
+    def as_second(self) -> "Effort":
+        """After another search fell short. The envelope search is the cheaper, and can do more."""
+        return replace(self, envelope_draws=3 * self.envelope_draws)
+
+    def shorter(self) -> "Effort":
+        """For a first try at gradient play, which is often enough."""
+        return replace(self, pairs=self.pairs // 8)
+
+    @property
+    def perturbation(self) -> float:
+        """Of a bid in gradient play, as a share of the range of values.
+
+        A wider one sees through more noise, and has more bias. A coarser search has 1.5 times it.
+        """
+        return float(0.45 * self.pairs**-0.2 * self.fewer_types**0.4)
 
     @property
     def patient(self) -> bool:
@@ -143,6 +173,11 @@ class Effort:
     def envelope_knots(self, group: Group) -> int:
         """Twice as many, where draws allow: they cost the envelope search next to nothing."""
         return self.types(group) if self.fineness <= _FEW_NODES else 2 * self.types(group) - 1
+
+    def gradient_knots(self, group: Group) -> int:
+        """Fewer, since the bid at each has noise of its own."""
+        count = round((self.pairs**0.4 / 9 / self.fewer_types) ** (1 / len(group[1])))
+        return min(max(int(count), 4), self.types(group))
 
     def nodes(self, group: Group) -> int:
         most = self.fineness if len(group[1]) == 1 else _NODES[len(group[1])]

@@ -198,7 +198,7 @@ def _aim(
 ) -> Floats:
     """The bids that would leave each value the utility that the lower values' bids imply."""
     nodes, places = np.unique(np.append(bids, values[-1]), return_inverse=True)
-    deviations = Deviations(game, rules, group, Lattice((nodes,)), [])
+    deviations = Deviations(game, rules, group, Lattice((nodes,)))
     totals = deviations.totals(game.source(group, "envelope", step), draws, low=True)
     if not totals.weights.any():
         return bids

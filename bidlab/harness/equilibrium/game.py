@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidlab.agents.strategies.bid_function import Group, Lattice, Rule, rule_for
-from bidlab.arrays import Floats, Ints
+from bidlab.arrays import Flags, Floats, Ints
 from bidlab.harness.equilibrium.curves import Curves
 from bidlab.harness.equilibrium.players import Player, Seating, survey
 from bidlab.harness.equilibrium.sampling import Uniforms, tilted
@@ -54,6 +54,16 @@ class Draws(NamedTuple):
     @property
     def values(self) -> Floats:
         return self.seating.world.values_from(self.uniforms)
+
+    def shared(self, role: str) -> Flags | None:
+        """The rows in which the role's members share a draw; None if more ties values together."""
+        world = self.seating.world
+        if world.has_common or not world.has_quantiles:
+            return None
+        if role not in world.correlation:
+            return np.zeros(len(self.own), np.bool_)
+        column = list(world.correlation).index(role) - len(world.correlation)
+        return np.asarray(self.uniforms[:, column] < world.correlation[role])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
 """One mechanism at one point of a scenario: the truth if it holds, or else a search's result."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from bidlab.harness.equilibrium.annealed_logit import annealed_search
 from bidlab.harness.equilibrium.effort import Effort, SearchSettings, out_of_reach, work_left
 from bidlab.harness.equilibrium.envelope import envelope_search, is_exact
 from bidlab.harness.equilibrium.game import Game, Proposal, Rules
+from bidlab.harness.equilibrium.gradient_play import gradient_search
+from bidlab.harness.equilibrium.indifference import indifference_search, may_share_values
 from bidlab.harness.equilibrium.players import TooManyAlternativesError
 from bidlab.harness.equilibrium.restricted import solve_restricted
 from bidlab.harness.equilibrium.verify import (
@@ -38,10 +41,27 @@ _PRECISE = 0.01
 _CROWD = {False: 12, True: 4}
 
 
-class _Attempt(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """One search's result after the check. `again` makes the second search for its errors."""
+
+    game: Game
+    settings: SearchSettings
     proposal: Proposal
     chosen: CheckedRules
-    errors: Floats
+    again: Callable[[], Rules]
+
+    @cached_property
+    def errors(self) -> Floats:
+        proposal = self.proposal._replace(coarse=self.proposal.coarse or self.again())
+        return search_errors(self.game, self.chosen, proposal, self.settings)
+
+    @property
+    def suffices(self) -> bool:
+        """Whether it stands and is precise. A revenue near zero is held against the welfare."""
+        totals = np.abs(self.chosen.totals.mean(axis=0))
+        sizes = np.maximum(totals, totals[0] / 10)
+        return self.chosen.stands and bool((self.errors <= _PRECISE * sizes).all())
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -65,7 +85,8 @@ def solve(scenario: Scenario, mechanism: Mechanism, settings: SearchSettings = _
             return solve_restricted(scenario, mechanism, settings)
     proposal, errors = Proposal({}, draws=Effort.of(game, free, settings).draws), np.zeros(2)
     if (chosen := _truth_on_average(game, free, settings)) is None:
-        proposal, chosen, errors = _searched(game, free, settings)
+        best = min(_attempts(game, free, settings), key=lambda each: each.rank)
+        proposal, chosen, errors = best.proposal, best.chosen, best.errors
     shown = {
         group: chosen.rules.get(group)
         or truth(player, (settings.knots or _TRUTH_KNOTS) if len(group[1]) == 1 else 2)
@@ -98,39 +119,50 @@ def _truth_on_average(
     return None if free and (shown_to_lose or not found.converged) else found
 
 
-def _searched(game: Game, free: Sequence[Group], settings: SearchSettings) -> _Attempt:
-    """The best that the searches find. The first is enough if it stands, and is precise."""
-    effort, tried = Effort.of(game, free, settings), []
-    for search in _searches(game, free, effort, settings):
-        proposal = search(game, free, effort)
-        chosen = checked(game, _at_knots(game, proposal, effort, settings), free, effort, settings)
-        # Bidders mix only where one bid for each value is shown to be no equilibrium.
-        mixes = False
-        if chosen.rejected and proposal.mixed and work_left(game, settings) > 0:
-            mixed = checked(game, proposal.mixed.rules, free, effort, settings)
-            if mixes := mixed.converged or mixed.total_gain < chosen.total_gain / 2:
-                proposal, chosen = proposal.mixed, mixed
-        if proposal.coarse is None:
-            again = search(replace(game, search=1), free, effort.coarser(game.correlated))
-            proposal = proposal._replace(coarse=(again.mixed or again if mixes else again).rules)
-        tried.append(_Attempt(proposal, chosen, search_errors(game, chosen, proposal, settings)))
-        if chosen.stands and (tried[-1].errors <= _PRECISE * np.abs(chosen.totals.mean(0))).all():
-            break
-    return min(tried, key=lambda each: each.rank)
+def _attempts(game: Game, free: Sequence[Group], settings: SearchSettings) -> Iterator[_Attempt]:
+    """The searches that suit the game, one after another, until a result suffices."""
+    effort = Effort.of(game, free, settings)
+    if effort.pairs:
+        yield (found := _attempt(gradient_search, game, free, effort.shorter(), settings))
+        # More draws remove noise, but do not lead off a wrong hill.
+        if not (found.suffices or found.chosen.rejected):
+            yield (found := _attempt(gradient_search, game, free, effort, settings))
+        if found.chosen.converged:
+            return
+    searches: list[_Search] = [annealed_search]
+    if game.orderly(free):
+        searches.insert(not _suits_the_envelope(game, free, effort), envelope_search)
+    elif may_share_values(game, free):
+        searches.insert(not is_exact(game, free), indifference_search)
+    yield (found := _attempt(searches[0], game, free, effort, settings))
+    # A user who sets the steps, the draws or a tight limit on work gets just one search.
+    if searches[1:] and not (found.suffices or effort.given):
+        yield _attempt(searches[1], game, free, effort.as_second(), settings)
 
 
-def _searches(
-    game: Game, free: Sequence[Group], effort: Effort, settings: SearchSettings
-) -> Sequence[_Search]:
-    """A user who sets the steps, the draws or a tight limit on work gets just one search."""
-    if not game.orderly(free):
-        return [annealed_search]
-    players, both = [game.players[group] for group in free], [annealed_search, envelope_search]
+def _suits_the_envelope(game: Game, free: Sequence[Group], effort: Effort) -> bool:
+    players = [game.players[group] for group in free]
     crowded = sum(player.seats for player in players) > _CROWD[game.scenario.redraws_bundles]
     skewed = any(player.skewed for player in players)
-    if crowded or skewed or effort.few_nodes or is_exact(game, free):
-        both.reverse()
-    return both[:1] if settings.iterations or settings.draws or effort.limited else both
+    return crowded or skewed or effort.few_nodes or is_exact(game, free)
+
+
+def _attempt(
+    search: _Search, game: Game, free: Sequence[Group], effort: Effort, settings: SearchSettings
+) -> _Attempt:
+    proposal, mixes = search(game, free, effort), False
+    chosen = checked(game, _at_knots(game, proposal, effort, settings), free, effort, settings)
+    # Bidders mix only where one bid for each value is shown to be no equilibrium.
+    if chosen.rejected and proposal.mixed and work_left(game, settings) > 0:
+        mixed = checked(game, proposal.mixed.rules, free, effort, settings)
+        if mixes := mixed.converged or mixed.total_gain < chosen.total_gain / 2:
+            proposal, chosen = proposal.mixed, mixed
+
+    def again() -> Rules:
+        found = search(replace(game, search=1), free, effort.coarser(game.correlated))
+        return (found.mixed or found if mixes else found).rules
+
+    return _Attempt(game, settings, proposal, chosen, again)
 
 
 def _at_knots(game: Game, proposal: Proposal, effort: Effort, settings: SearchSettings) -> Rules:

@@ -102,10 +102,8 @@ class Tracer:
             return self.runner.outcomes(market, bids, self._ties)
         if not self._in_parts:
             return self.runner.outcomes_on(market, bids, seeds, self._expected)
-        # The runner counts the further runs for payments only where it is told whose they are.
-        payers = market.bidders if self.runner.payment_rule == "clarke" else None
         found = [
-            self.runner.estimate(market.with_checked_values(row.copy()), seed, seed + 1, payers)
+            self.runner.estimate(market.with_checked_values(row.copy()), seed, seed + 1)
             for row, seed in zip(bids, seeds.tolist(), strict=True)
         ]
         return np.array([o.allocation for o in found]), np.array([o.payments for o in found])

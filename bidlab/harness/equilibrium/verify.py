@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, kron
 
 from bidlab.agents.strategies.bid_function import Function, Group, Lattice, Mixture, Rule
 from bidlab.arrays import Floats, Ints
-from bidlab.harness.equilibrium.deviations import Deviations, utilities
+from bidlab.harness.equilibrium.deviations import Classes, Deviations, utilities
 from bidlab.harness.equilibrium.effort import BATCHES, Effort, SearchSettings, looks
 from bidlab.harness.equilibrium.game import FEW_WORLDS, Game, Proposal, Rules
 from bidlab.harness.equilibrium.observed import Observed, observe
@@ -231,7 +231,8 @@ def remaining_gain(
     grid, played = _bids_tried(
         player, rule, values, chances, nodes if bounding else min(nodes, 400)
     )
-    deviations = Deviations(game, rules, group, grid, borders)
+    known = Classes(borders, values)
+    deviations = Deviations(game, rules, group, grid, known)
     batches = [deviations.totals(game.source(group, "check", k), draws) for k in range(BATCHES)]
     weights = np.mean([batch.weights for batch in batches], axis=0)
     if not weights.any():
@@ -242,7 +243,7 @@ def remaining_gain(
     for own, batch, observed in zip(means[:, 0], batches, seen, strict=False):
         if group in observed and batch.weights.all():
             own[:] = observed[group].blended(grid.axes[0], batch.terms[0] / batch.weights[0])
-    worths, classes = deviations.payoffs.worths(values), deviations.classes(values)
+    worths, classes = deviations.payoffs.worths(values), known.of(values)
 
     def best(some: Floats) -> csr_array:
         """Each value's best bid on these batches; none where staying out is better."""

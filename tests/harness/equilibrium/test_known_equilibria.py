@@ -1,6 +1,7 @@
 """Coarse searches against closed forms. benchmarks/equilibria.py has the full-size ones."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,10 +9,11 @@ from scipy import integrate, stats
 
 from bidlab import BidlabWarning, equilibrium, get_mechanism
 from bidlab.agents import AuctionModel
-from bidlab.agents.strategies.bid_function import Function
+from bidlab.agents.strategies.bid_function import Function, Lattice
 from bidlab.harness.equilibrium.effort import Effort, SearchSettings
 from bidlab.harness.equilibrium.envelope import envelope_search
 from bidlab.harness.equilibrium.game import Game
+from bidlab.harness.equilibrium.gradient_play import gradient_search
 from bidlab.harness.equilibrium.pair_model import types_at
 from bidlab.harness.equilibrium.solution import Solution
 from bidlab.harness.equilibrium.tasks import solve
@@ -242,6 +244,47 @@ def test_bidders_for_two_copies_reduce_their_demand():
     first, second = bids[:, 0], (bids[:, 1] - bids[:, 0]).clip(0)
     assert second.mean() < (values[:, 1] - values[:, 0]).mean() / 2
     assert first.mean() == pytest.approx(values[:, 0].mean(), abs=0.1)
+
+
+def test_alternatives_for_one_scarce_item_are_bid_as_their_best_value():
+    """The better of two values has the distribution v², so the bid is 2/3 of it."""
+    bids = [{"bidder": x, "bundle": ["A", y], "value": 1} for x in "xy" for y in "BC"]
+    market = {"items": {"A": 1, "B": 1, "C": 1}, "bids": bids}
+    scenario = load_scenario({"market": market, "values": {"per": "bundle"}})
+    game = Game.of(scenario, get_mechanism("pay-as-bid"))
+    [group] = groups = list(game.players)
+    effort = replace(Effort.of(game, groups, SearchSettings()), pairs=2**19)
+    rules = gradient_search(game, groups, effort).rules
+    made = rules[group].at(np.array([[0.9, 0.2], [0.1, 0.6]]))
+    assert made.diagonal() == pytest.approx([0.6, 0.4], abs=0.03)
+    assert game.play(rules, 4096, 1, "test")[0, 1] == pytest.approx(8 / 15, rel=0.02)
+
+
+@pytest.mark.parametrize("bidders", [2, 3])
+def test_rivals_who_may_share_a_value_mix_so_that_no_bid_earns_more(bidders):
+    scenario = load_scenario(one_item(bidders, correlation=0.3))
+    settings = SearchSettings(iterations=8, draws=4096, tolerance=0.1)
+    found = Solution(solve(scenario, get_mechanism("pay-as-bid"), settings))
+    assert found.mixed
+    assert found.converged
+    world, rng = scenario.world(0), np.random.default_rng(0)
+    for value in (0.6, 0.9):
+        values = np.where(rng.random((2**15, 1)) < 0.3, value, rng.random((2**15, bidders)))
+        values[:, 0] = value
+        own, *rivals = found.bids(world, values, rng).T
+        beaten = np.sort(np.max(rivals, axis=0))
+        played, tried = (
+            (value - bids) * beaten.searchsorted(bids) for bids in (own, np.linspace(0, 1, 200))
+        )
+        assert played.mean() > 0.95 * tried.max()
+
+
+def test_the_check_sees_that_a_hair_more_beats_a_rival_with_the_same_value():
+    """Half of the time the bid v/2 ties. Winning those ties adds v/8, which is 1/16 on average."""
+    game = Game.of(load_scenario(one_item(correlation=0.5)), get_mechanism("pay-as-bid"))
+    [group] = game.players
+    half = Function(Lattice((np.array([0.0, 1.0]),)), np.array([[0.0], [0.5]]))
+    assert remaining_gain(game, {group: half}, group, 512, 256).gain == pytest.approx(1 / 16, 0.02)
 
 
 def test_the_remaining_gain_matches_its_closed_form():
