@@ -470,9 +470,23 @@ def _branching_column(t: Tableau, s: Tree) -> int:
         j = t.basic[r]
         if _doubt(t, j) > WHOLE:
             down, up = _rate(t, s, j, 0) * t.x[j], _rate(t, s, j, 1) * (1 - t.x[j])
-            if (down + s.tolerance) * (up + s.tolerance) > most:
-                best, most = j, (down + s.tolerance) * (up + s.tolerance)
+            score = (down + s.tolerance) * (up + s.tolerance) * _bulk(t, s, j)
+            if score > most:
+                best, most = j, score
     return best
+
+
+@tiny_kernel
+def _bulk(t: Tableau, s: Tree, j: int) -> float:
+    """Among lots, the parts of its rows' room that column `j` takes, added up. Otherwise 1.
+
+    Bulky lots go first, since the small ones can still fill what those leave.
+    """
+    a, bulk = t.a, 0.0
+    for k in range(a.starts[j], a.starts[j + 1] if a.largest[0] > 1 else 0):
+        if a.rows[k] < t.m - s.limits[CUTS] and t.room[a.rows[k]] > 1:
+            bulk += a.counts[k] / t.room[a.rows[k]]
+    return bulk if bulk else 1.0
 
 
 @tiny_kernel
