@@ -5,7 +5,6 @@ in processor time, or prints anything else.
 """
 
 import os
-import re
 import resource
 import subprocess
 import sys
@@ -18,6 +17,10 @@ ROOT = Path(__file__).parents[1]
 LARGEST_RATIO = 3
 COMPILED = "from bidlab.solvers.compiled import insist_on_compiling as i; i()\n"
 CLEAR = "import sys; from bidlab.cli.main import main; sys.argv[1:] = {}; main()"
+FROM_PYTHON = (
+    "import bidlab; market = bidlab.read_market({!r}); "
+    "print(bidlab.get_mechanism('vcg').clear(market).to_frame(market))"
+)
 COPIES = (
     '{"items": {"A": 3}, "bids": [{"bidder": "x", "bundle": {"A": 2}, "value": 9}, '
     '{"bidder": "y", "bundle": {"A": 2}, "value": 7}]}'
@@ -42,7 +45,7 @@ def jobs(folder: Path) -> dict[str, str]:
             folder / "copies.json" if name == "uniform-price" else ROOT / "examples/triangle.json"
         )
         found[name] = CLEAR.format(["clear", str(market), "-m", name, "--json"])
-    found["README"] = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[-1]
+    found["from Python"] = FROM_PYTHON.format(str(ROOT / "examples/triangle.json"))
     return found
 
 
