@@ -42,7 +42,7 @@ TOP, TIED, WATCH_TIES = range(3)
 STATUS = 3
 # The entries of `Tree.limits`, which Python may read and write during the search: two budgets, the
 # work done, the number of last rows that are cuts, how far the search has come, and whether any
-# packing that beats the first would be of use.
+# packing that beats a given one is of use.
 MOST_WORK, WORK_PER_SOLVE, WORK_DONE, CUTS, STAGE, STALLED, ANY_BETTER = range(7)
 LIMITS = 7
 # The stages. `STALLED` is the column that the tie rule has reached, or a group without its gain.

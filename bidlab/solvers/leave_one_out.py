@@ -82,8 +82,8 @@ def best_packing(
 ) -> None:
     """Go on from the stage in `limits`, until all is found or one solve runs out of work.
 
-    `chosen` holds a packing to beat, and gets the best one found. Each NaN in `gains` gets what the
-    others gain without that group.
+    `chosen` gets the optimum, and each NaN in `gains` what the others gain without that group.
+    Under `ANY_BETTER`, `chosen` holds the packing to beat, and gets the best one found.
     """
     t, memory = new_tableau(starts, rows, counts, capacity, weights)
     groups, used = len(group_starts) - 1, new_counter()
@@ -135,10 +135,12 @@ def _solve_root(t: Tableau, s: Tree, no_basis: Ints) -> bool:
 @kernel
 def _find_optimum(t: Tableau, s: Tree, tie_rule: bool) -> bool:
     s.status[WATCH_TIES] = tie_rule
-    # To see its ties, the search must meet even the packing that it starts from again.
-    floor = s.value[0] - 4 * s.tolerance if tie_rule else just_below_next(s, s.value[0])
-    # A search that aims too high may run out of work with nothing to show.
-    found = maximise(t, s, floor, np.inf, 0 if s.limits[ANY_BETTER] else _AIMS) != GAVE_UP
+    # Even the empty packing is above this floor.
+    floor, aims = -4 * s.tolerance, _AIMS
+    if s.limits[ANY_BETTER]:
+        # A search that aims high may run out of work with nothing to show.
+        floor, aims = just_below_next(s, s.value[0]), 0
+    found = maximise(t, s, floor, np.inf, aims) != GAVE_UP
     s.status[WATCH_TIES] = 0
     if found:
         s.limits[STAGE] = TIES if tie_rule and s.status[TIED] else GAINS
