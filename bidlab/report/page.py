@@ -180,6 +180,10 @@ def _lead(card: Card) -> dict[str, Any]:
         text = f"{names(first)} lead together in welfare and revenue, within the noise."
     else:
         text = f"None leads in both: {names(welfare)} for welfare, {names(revenue)} for revenue."
+    if len(ranked) > 1:
+        text += " This is with strategic bidders."
+    if any(mark.startswith("tied") for own in marks.values() for mark in own):
+        text += " A small gap can be sure between rows of truthful bids, which share their draws."
     if left_out := names(row for row in card.rows if not _in_both([row], ranked)):
         text += f" Not ranked: {left_out}."
     return {

@@ -227,8 +227,8 @@ def _about_play(run: Comparison) -> Iterator[str]:
         where = describe({key: worst[key] for key in run.swept})
         if worst.get("restricted"):
             yield (
-                f"Under {name}, the equilibrium is restricted: bidders have too many bundles, so "
-                "only simple strategies were searched. A richer one gained "
+                f"Under {name}, the equilibrium is restricted: a full search would take too long, "
+                "so only simple strategies were searched. A richer one gained "
                 f"{number(worst['remaining_gain'], digits=2)} on average, and "
                 f"{number(worst['worst_gain'], digits=2)} at the worst values. The numbers marked "
                 f"{UNCONVERGED_MARK} are a rough forecast, and are not ranked."

@@ -2,17 +2,21 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from bidlab.agents.strategies.bid_function import Group
 from bidlab.harness.equilibrium.game import Game
 from bidlab.harness.equilibrium.observed import is_observable
 from bidlab.harness.equilibrium.players import TooManyAlternativesError, survey
+from bidlab.harness.equilibrium.tracing import PROBES_IN_A_LINE
 from bidlab.scenarios import Scenario
 
 BATCHES = 16
 # Whole bid functions are searched for up to this many alternatives, and for so many groups with
-# more than two. A search among simple bids takes at least so many auctions.
-_MOST_ALTERNATIVES, _MOST_LARGE_GROUPS, FEWEST_SIMPLE_AUCTIONS = 4, 3, 600
+# more than two.
+_MOST_ALTERNATIVES, _MOST_LARGE_GROUPS = 4, 3
+# A search among simple bids takes at least so many auctions: with a limit on work, and without.
+FEWEST_SIMPLE_AUCTIONS, USUAL_SIMPLE_AUCTIONS = 600, 2000
 # Along each axis, by the number of alternatives: the most types, bids to search and bids to check.
 _TYPES = {1: 129, 2: 15, 3: 7, 4: 4}
 _NODES = {1: 96, 2: 28, 3: 9, 4: 5}
@@ -74,7 +78,7 @@ class Effort:
         seconds = _WITH_ALTERNATIVES if most > 1 else _BATCHED if tracer.batched else _LOOPED
         nodes = _NODES | ({1: 3 * _FEW_NODES} if tracer.bent else {})
         runs = _STEPS_WORTH * sum(tracer.trace_runs(len(s), nodes[len(s)]) for _, s in groups) or 1
-        affordable = _power_of_two(seconds / tracer.seconds / runs, 64)
+        affordable = _power_of_two(seconds / tracer.seconds / runs, _FEW_DRAWS)
         limited = settings.work is not None and work_left(game, settings) < affordable * runs
         if limited:
             affordable = max(int(work_left(game, settings) / runs), 4)
@@ -105,7 +109,7 @@ class Effort:
             settings.damping,
             draws,
             settings.draws or max(draws // 4, min(draws // 2, 4096) * (most == 1 and draws > 1024)),
-            refinable * (2**18 if game.correlated else 2**16),
+            refinable * (2**19 if game.correlated else 2**16),
             settings.draws or steps,
             settings.draws or 2 * checked,
             settings.draws or checked,
@@ -197,18 +201,28 @@ def out_of_reach(groups: Collection[Group], settings: SearchSettings) -> bool:
     return many or most > _MOST_ALTERNATIVES or (scant and settings.knots is None)
 
 
-def least_work(scenario: Scenario) -> int:
-    """About the fewest runs that give an answer. A search takes them even if allowed fewer.
-
-    A rule whose outcomes change at every bid, as shares do, takes a few times as many.
+class NeededWork(NamedTuple):
+    """About the runs of the smallest search, which is made even if fewer are allowed, and of the
+    smallest that is made without a limit. Outcomes that change at every bid, as shares do, take a
+    few times as many.
     """
+
+    least: int
+    unlimited: int
+
+
+def needed_work(scenario: Scenario) -> NeededWork:
     try:
         groups = survey(scenario)
     except TooManyAlternativesError:
-        return FEWEST_SIMPLE_AUCTIONS
-    if out_of_reach(groups, SearchSettings(work=FEWEST_SIMPLE_AUCTIONS)):
-        return FEWEST_SIMPLE_AUCTIONS
-    return _least_for_whole_functions(groups)
+        return NeededWork(FEWEST_SIMPLE_AUCTIONS, USUAL_SIMPLE_AUCTIONS)
+    least, unlimited = FEWEST_SIMPLE_AUCTIONS, USUAL_SIMPLE_AUCTIONS
+    if not out_of_reach(groups, SearchSettings(work=FEWEST_SIMPLE_AUCTIONS)):
+        least = _least_for_whole_functions(groups)
+    if not out_of_reach(groups, SearchSettings()):
+        lines = sum(_NODES[len(sizes)] ** (len(sizes) - 1) for _, sizes in groups)
+        unlimited = _FEW_DRAWS * _STEPS_WORTH * PROBES_IN_A_LINE * lines
+    return NeededWork(least, unlimited)
 
 
 def _least_for_whole_functions(groups: Collection[Group]) -> int:

@@ -25,7 +25,11 @@ from bidlab.agents.strategies.simple_bids import NUMBERS, numbers_of, simple_bid
 from bidlab.arrays import Floats, Ints
 from bidlab.errors import InputError, quoted
 from bidlab.harness.equilibrium import tables
-from bidlab.harness.equilibrium.effort import FEWEST_SIMPLE_AUCTIONS, SearchSettings
+from bidlab.harness.equilibrium.effort import (
+    FEWEST_SIMPLE_AUCTIONS,
+    USUAL_SIMPLE_AUCTIONS,
+    SearchSettings,
+)
 from bidlab.harness.equilibrium.verify import CheckedRules, Gain, GroupCheck
 from bidlab.harness.statistics import estimate
 from bidlab.mechanisms.base import Mechanism
@@ -34,8 +38,8 @@ from bidlab.runs.study import Part
 from bidlab.scenarios import Scenario, World, utility
 from bidlab.seeds import derive, stream
 
-# Auctions for a whole search with its check: at least and at most, without a limit on work.
-_USUAL_AUCTIONS, _MOST_AUCTIONS = 2000, 2**21
+# For a whole search with its check.
+_MOST_AUCTIONS = 2**21
 _NOMINAL_SECONDS, _SECONDS_FOR_A_BID = 40, 2e-7
 # The shares of those auctions. The rest is for a second search, which shows the first one's error.
 _FOR_THE_SEARCH, _FOR_THE_CHECK, _FOR_TOTALS = 0.36, 0.36, 0.08
@@ -117,7 +121,7 @@ class _SimpleGame:
         cost = self.runner.cost(self.scenario.world(0).market(0))
         auction = cost.estimate if self._estimates else cost.outcome
         seconds = min(cost.row, auction) + _SECONDS_FOR_A_BID * self._bids
-        count = min(max(_NOMINAL_SECONDS / seconds, _USUAL_AUCTIONS), _MOST_AUCTIONS)
+        count = min(max(_NOMINAL_SECONDS / seconds, USUAL_SIMPLE_AUCTIONS), _MOST_AUCTIONS)
         if settings.work is not None:
             count = min(count, max(settings.work * cost.winners / auction, FEWEST_SIMPLE_AUCTIONS))
         return int(count)

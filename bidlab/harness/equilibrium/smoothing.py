@@ -20,7 +20,8 @@ _PENALTY = 20.0
 _NARROW = 1e-6
 _SHARE_DEGREE = 6
 _FEWEST_NODES = 24
-_RARE = 1e-4
+# The fit goes this many nodes beyond the bids that are made, and so stays on the grid's fine part.
+_RARE, _MARGIN = 1e-4, 5
 
 
 class _Piece(NamedTuple):
@@ -93,7 +94,7 @@ def noise_filter(sums: Floats, seen: Floats, nodes: Floats, chances: Floats) -> 
     bids within the range of `chances` are touched.
     """
     first, last = chances.cumsum().searchsorted(np.array([_RARE, 1 - _RARE]) * chances.sum())
-    used = slice(max(first - len(nodes) // 20, 0), last + len(nodes) // 20 + 1)
+    used = slice(max(first - _MARGIN, 0), last + _MARGIN + 1)
     rows, x = seen.all(axis=0), nodes[used]
     if len(x) < _FEWEST_NODES or not rows.any():
         return None

@@ -130,13 +130,14 @@ def _attempts(game: Game, free: Sequence[Group], settings: SearchSettings) -> It
         if found.chosen.converged:
             return
     searches: list[_Search] = [annealed_search]
-    if game.orderly(free):
+    if orderly := game.orderly(free):
         searches.insert(not _suits_the_envelope(game, free, effort), envelope_search)
     elif may_share_values(game, free):
         searches.insert(not is_exact(game, free), indifference_search)
     yield (found := _attempt(searches[0], game, free, effort, settings))
-    # A user who sets the steps, the draws or a tight limit on work gets just one search.
-    if searches[1:] and not (found.suffices or effort.given):
+    # Only in an orderly game may the other search be the more precise.
+    enough = found.suffices or (found.chosen.converged and not orderly)
+    if searches[1:] and not (enough or effort.given):
         yield _attempt(searches[1], game, free, effort.as_second(), settings)
 
 

@@ -24,7 +24,7 @@ _PIECES, _MOST_MISSED = (3, 12, 2**20), 0.004
 # The profiles and the bids that show whether the mechanism tosses coins, and what its curves cost.
 _TRIED, _TRIED_BIDS = 12, 40
 # The usual probes of a curve, and of each line of a grid for alternatives.
-_USUAL_PROBES, _PROBES_IN_A_LINE = 12, 6
+_USUAL_PROBES, PROBES_IN_A_LINE = 12, 6
 _TIE, _ROUNDING = 1e-11, 1e-9
 
 
@@ -86,7 +86,7 @@ class Tracer:
     def trace_runs(self, alternatives: int, nodes: int) -> float:
         """What one `trace` costs, with so many nodes for each alternative."""
         if alternatives > 1:
-            return float(nodes ** (alternatives - 1) * _PROBES_IN_A_LINE * self.probe_runs)
+            return float(nodes ** (alternatives - 1) * PROBES_IN_A_LINE * self.probe_runs)
         if self.bent:
             return self._curve_runs * nodes / _TRIED_BIDS
         halvings = 0 if self._scheduled or self.batched else np.log2(nodes / _TRIED_BIDS)

@@ -204,8 +204,8 @@ class RestrictedWording(Wording):
     def _verdict(self) -> str:
         worst = self.gains.loc[[self.gains["gain_high"].idxmax()]]
         return (
-            f"The equilibrium under {self.facts['mechanism']} is restricted: bidders have too many "
-            "bundles for whole bid functions, so each role bids by four numbers. By a richer "
+            f"The equilibrium under {self.facts['mechanism']} is restricted: whole bid functions "
+            "would take too long to find, so each role bids by four numbers. By a richer "
             f"deviation, a bidder ({self.labels(worst).iloc[0]}) gains {_cells(worst, 'gain')[0]} "
             f"on a {self._stake} of {number(worst['profit'].iloc[0])}."
         )

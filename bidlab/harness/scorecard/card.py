@@ -200,8 +200,8 @@ def _legend(card: Card) -> Iterator[str]:
             )
             if row["restricted"]:
                 doubt = (
-                    f"Restricted: with so many bundles, the bids under {row['name']} were sought "
-                    "among simple strategies only"
+                    f"Restricted: a full search would take too long, so the bids under "
+                    f"{row['name']} were sought among simple strategies only"
                 )
             yield (
                 f"{UNCONVERGED_MARK} {doubt}. They raise {low} to {high}; more --effort may narrow "

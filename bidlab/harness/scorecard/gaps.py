@@ -1,13 +1,12 @@
 """Why a cell is empty, and running a part so that a failure costs only its own cells."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from bidlab.errors import BidlabWarning, InputError, NotApplicableError, PluginError, SolverError
+from bidlab.errors import InputError, NotApplicableError, PluginError, SolverError, without_warnings
 from bidlab.runs.result import Result
 from bidlab.runs.study import Part, RunTasks, Study, Task
 
@@ -48,8 +47,7 @@ def excused(task: Task, number: int) -> Part:
 
 def hushed(task: Task, number: int) -> Part:
     """`task` without its warnings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BidlabWarning)
+    with without_warnings():
         return task(number)
 
 

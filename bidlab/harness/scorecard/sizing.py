@@ -16,7 +16,7 @@ from typing import NamedTuple
 from bidlab.errors import InputError
 from bidlab.formatting import counted
 from bidlab.harness.audit.study import expected_calls
-from bidlab.harness.equilibrium.effort import least_work
+from bidlab.harness.equilibrium.effort import NeededWork, needed_work
 from bidlab.harness.scorecard.options import MOST_EFFORT
 from bidlab.market import Market
 from bidlab.mechanisms import Mechanism
@@ -53,6 +53,7 @@ class Pace(NamedTuple):
     full_audit: float  # of one bidder
     audit_calls: int  # enough for one bidder
     least_work: int  # the runs of the smallest equilibrium search
+    full_search: float  # for an equilibrium, without a limit on work
     declared: bool
     timed: bool
 
@@ -82,7 +83,7 @@ class SearchSize(NamedTuple):
     work: int | None
 
 
-def pace_of(mechanism: Mechanism, scenario: Scenario, effort: float) -> Pace:
+def pace_of(mechanism: Mechanism, scenario: Scenario, effort: float, work: NeededWork) -> Pace:
     runner, market = Runner(mechanism), scenario.world(0).market(0)
     cost = runner.cost(market, round(MOST_LINES * max(effort, 1)))
     run, declared, timed = cost.winners, runner.capabilities.seconds is not None, False
@@ -102,18 +103,20 @@ def pace_of(mechanism: Mechanism, scenario: Scenario, effort: float) -> Pace:
         _CLEARINGS_IN_A_TOURNAMENT_AUCTION * tournament_run,
         probes * (_FOR_AN_AUCTION + seat) * (1 if declared else _WITHOUT_SHORTCUTS),
         expected_calls(runner, market, 1),
-        _least_work(scenario),
+        work.least,
+        max(_CLEARINGS_IN_A_FULL_SEARCH * (_FOR_AN_AUCTION + auction), work.unlimited * cost.row),
         declared,
         timed,
     )
 
 
-def _least_work(scenario: Scenario) -> int:
+def search_work(scenario: Scenario) -> NeededWork:
+    """The same for every mechanism."""
     try:
-        return least_work(scenario)
+        return needed_work(scenario)
     except InputError:
         # The search will give its reason.
-        return 0
+        return NeededWork(0, 0)
 
 
 def _clocked(runner: Runner, market: Market, enough: float) -> float:
@@ -146,7 +149,7 @@ class Sizes:
         return self._run_size(_TOURNAMENT, pace.tournament_auction, _FEWEST_IN_A_TOURNAMENT)
 
     def equilibrium(self, pace: Pace) -> SearchSize | None:
-        if pace.declared and _CLEARINGS_IN_A_FULL_SEARCH * pace.auction <= self._of(_EQUILIBRIUM):
+        if pace.declared and pace.full_search <= self._of(_EQUILIBRIUM):
             return SearchSize(None)
         work = self._afford(_LIMITED_EQUILIBRIUM, pace.run, pace.least_work)
         return None if work is None else SearchSize(work)
@@ -196,7 +199,7 @@ class Sizes:
             seconds += compared.auctions * pace.auction
             if self.scenario.has_prior and (search := self.equilibrium(pace)):
                 seconds += compared.auctions * pace.auction
-                seconds += (search.work or _CLEARINGS_IN_A_FULL_SEARCH) * pace.run
+                seconds += search.work * pace.run if search.work else pace.full_search
         if played := self.tournament(pace):
             seconds += played.auctions * pace.tournament_auction
         if audit := self.audit(pace):

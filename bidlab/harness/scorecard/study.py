@@ -34,7 +34,7 @@ from bidlab.harness.scorecard.gaps import (
 )
 from bidlab.harness.scorecard.options import USUAL_MECHANISMS, StudyOptions
 from bidlab.harness.scorecard.result import StudyResult
-from bidlab.harness.scorecard.sizing import AuditSize, Pace, RunSize, Sizes, pace_of
+from bidlab.harness.scorecard.sizing import AuditSize, Pace, RunSize, Sizes, pace_of, search_work
 from bidlab.harness.scorecard.tables import PartResults, market_facts
 from bidlab.harness.study import ScenarioStudy
 from bidlab.harness.tournament.options import TournamentOptions
@@ -45,7 +45,6 @@ from bidlab.mechanisms.runner import Runner
 from bidlab.runs.execution import run
 from bidlab.runs.options import taking
 from bidlab.runs.study import Part, RunTasks, tracked
-from bidlab.scenarios import Scenario
 from bidlab.scenarios.lineup import read_mechanisms
 
 S = TypeVar("S")
@@ -159,7 +158,13 @@ class ScorecardStudy(ScenarioStudy[StudyResult, StudyOptions]):
 
     def _paces(self, run_tasks: RunTasks, found: PartResults) -> dict[str, Pace]:
         mechanisms, paces = list(self.mechanisms.values()), {}
-        task = partial(excused, partial(_pace_task, self.scenario, mechanisms, self.options.effort))
+        pace = partial(
+            pace_of,
+            scenario=self.scenario,
+            effort=self.options.effort,
+            work=search_work(self.scenario),
+        )
+        task = partial(excused, partial(_pace_task, pace, mechanisms))
         parts = tracked(run_tasks, "sizing", task, len(mechanisms))
         for part, label in zip(parts, self.mechanisms, strict=True):
             if (gap := gap_in(part)) is not None:
@@ -211,8 +216,8 @@ class ScorecardStudy(ScenarioStudy[StudyResult, StudyOptions]):
         return MarketSearch(options)
 
 
-def _pace_task(scenario: Scenario, mechanisms: list[Mechanism], effort: float, number: int) -> Part:
-    return {"pace": pd.DataFrame([pace_of(mechanisms[number], scenario, effort)])}
+def _pace_task(pace: Callable[[Mechanism], Pace], mechanisms: list[Mechanism], number: int) -> Part:
+    return {"pace": pd.DataFrame([pace(mechanisms[number])])}
 
 
 def _is_limited(group: tuple[AuditSize, list[str]]) -> bool:

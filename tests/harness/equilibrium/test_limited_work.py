@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bidlab import BidlabWarning, compare, equilibrium
-from bidlab.harness.equilibrium.effort import least_work
+from bidlab.harness.equilibrium.effort import needed_work
 from bidlab.scenarios import load_scenario
 from tests.harness.equilibrium.rules import Highest
 
@@ -43,7 +43,7 @@ def test_critical_payments_are_found_truthful_from_the_winners_alone():
 def test_less_work_gives_a_wider_interval_and_no_less_than_the_least():
     (_, ample), (result, scant) = (totals("pay-as-bid", work) for work in (12_000, 1))
     assert ample.runs <= 12_000
-    assert scant.runs == pytest.approx(least_work(load_scenario(CROWD)), rel=0.3)
+    assert scant.runs == pytest.approx(needed_work(load_scenario(CROWD)).least, rel=0.3)
     assert ample.revenue_high - ample.revenue < min(0.3, scant.revenue_high - scant.revenue)
     assert not result.converged
 
@@ -58,7 +58,7 @@ def test_a_comparison_passes_its_limit_on():
 
 
 def test_too_little_work_for_alternatives_gives_a_restricted_answer():
-    least = least_work(load_scenario("multi-unit"))
+    least = needed_work(load_scenario("multi-unit")).least
     assert least <= 1000
     with pytest.warns(BidlabWarning, match="is restricted"):
         assert equilibrium("multi-unit", "uniform-price", work=least).restricted

@@ -9,7 +9,7 @@ import pytest
 
 import bidlab
 from bidlab import Bid, Market, Outcome
-from bidlab.harness.scorecard.sizing import Sizes, pace_of
+from bidlab.harness.scorecard.sizing import Sizes, pace_of, search_work
 
 PAIR = Market({"A": 1}, [Bid("x", ["A"], 9), Bid("y", ["A"], 7)])
 
@@ -149,7 +149,10 @@ def test_a_slow_rule_narrows_no_other_row():
 )
 def test_the_effort_that_is_named_is_the_least_that_fills_the_cell(part):
     scenario = bidlab.load_scenario("single-item")
-    pace, sizes = pace_of(taking(3)(), scenario, 1), Sizes(scenario, 1, None, None)
+    pace, sizes = (
+        pace_of(taking(3)(), scenario, 1, search_work(scenario)),
+        Sizes(scenario, 1, None, None),
+    )
     assert part(sizes, pace) is None
     effort = int(re.search(r"--effort (\d+) fills it, .* about \d", sizes.remedy(part, pace))[1])
     assert part(replace(sizes, effort=effort), pace)
@@ -158,7 +161,10 @@ def test_the_effort_that_is_named_is_the_least_that_fills_the_cell(part):
 
 def test_no_effort_is_named_that_the_option_would_refuse():
     scenario = bidlab.load_scenario("single-item")
-    pace, sizes = pace_of(taking(30)(), scenario, 1), Sizes(scenario, 1000, None, None)
+    pace, sizes = (
+        pace_of(taking(30)(), scenario, 1, search_work(scenario)),
+        Sizes(scenario, 1000, None, None),
+    )
     with pytest.raises(bidlab.InputError, match="effort"):
         bidlab.study(scenario, effort=1001)
     assert sizes.tournament(pace) is None
@@ -179,3 +185,13 @@ def test_a_restricted_equilibrium_is_labelled():
     found = bidlab.study(scenario, ["vcg", "pay-as-bid"], rounds=2, repetitions=2, effort=0.01)
     assert found.scorecard["restricted"].tolist() == [False, True]
     assert "! Restricted: " in found.views()[0].note
+
+
+def test_a_slow_mechanism_gets_a_limited_search_where_bidders_have_alternatives():
+    scenario = bidlab.load_scenario("exposure")
+    sizes, work = Sizes(scenario, 1, None, None), search_work(scenario)
+    slow, quick = (
+        pace_of(bidlab.get_mechanism(k), scenario, 1, work) for k in ("clock", "pay-as-bid")
+    )
+    assert sizes.equilibrium(slow).work * slow.run < 60
+    assert sizes.equilibrium(quick).work is None
