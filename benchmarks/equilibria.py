@@ -119,10 +119,15 @@ def unequal(r):
 
 
 def alike(n, mechanism, family, /, reserve=0, copies=1, risk_aversion=0, **shape):
-    """Any prior. The highest values win, and revenue is that of a uniform price, or with risk
+    totals = sold_to_the_highest(getattr(stats, family)(**shape), n, reserve, copies, risk_aversion)
+    table = {"distribution": family, "risk_aversion": risk_aversion, **shape}
+    return Case(one_item(n, reserve, copies, **table), mechanism, {}, *totals, must_converge=False)
+
+
+def sold_to_the_highest(prior, n, reserve, copies, risk_aversion):
+    """Revenue and welfare under any prior. Revenue is that of a uniform price, or with risk
     aversion r, that of first-price bids against (n − 1)/(1 − r) rivals.
     """
-    prior = getattr(stats, family)(**shape)
     if hasattr(prior, "pmf"):
         values = np.arange(prior.support()[0], prior.isf(1e-12) + 1)
         above = prior.sf(np.append(values[0] - 1, values))
@@ -141,9 +146,31 @@ def alike(n, mechanism, family, /, reserve=0, copies=1, risk_aversion=0, **shape
         won = (1 - above) ** ((n - 1) / (1 - risk_aversion))
         paid = (np.diff(won) * np.maximum(values, reserve)).cumsum()
         revenue = mean(1, paid / np.maximum(won[1:], 1e-300))
-    table = {"distribution": family, "risk_aversion": risk_aversion, **shape}
-    scenario = one_item(n, reserve, copies, **table)
-    return Case(scenario, mechanism, {}, revenue, welfare, must_converge=False)
+    return revenue, welfare
+
+
+def best_of(k, n, mechanism, family, /, reserve=0, risk_aversion=0, **shape):
+    """Each bidder has `k` alternatives, which all hold one scarce item. So it bids as if its value
+    were the best of `k` draws, and the totals are those of one item under that prior.
+    """
+    prior = getattr(stats, family)(**shape)
+
+    class Best(stats.rv_continuous):
+        def _sf(self, value):
+            return 1 - prior.cdf(value) ** k
+
+        def _isf(self, above):
+            return prior.isf(-np.expm1(np.log1p(-above) / k))
+
+    others = [f"B{number}" for number in range(k)]
+    bids = [
+        {"bidder": f"b{i}", "bundle": ["A", item], "value": 1} for i in range(n) for item in others
+    ]
+    market = {"items": dict.fromkeys(["A", *others], 1), "bids": bids, "reserve": reserve / 2}
+    values = {"per": "bundle", "distribution": family, "risk_aversion": risk_aversion, **shape}
+    totals = sold_to_the_highest(Best(a=0), n, reserve, 1, risk_aversion)
+    scenario = {"market": market, "values": values}
+    return Case(scenario, mechanism, {}, *totals, most_seconds=600, must_converge=False)
 
 
 def common(n, weight):
@@ -270,6 +297,12 @@ CASES = {
     **{f"correlation-{g}": partial(correlated, g) for g in (0.05, 0.2, 0.5, 0.8)},
     "correlation-among-4": Case(one_item(4, correlation=0.3), "pay-as-bid", {}),
     **ALIKE,
+    "best-of-2": best_of(2, 2, FIRST, "uniform"),
+    "best-of-2-all-pay": best_of(2, 3, ALL_PAY, "expon"),
+    "best-of-2-reserve": best_of(2, 3, FIRST, "uniform", reserve=0.7),
+    "best-of-2-risk-averse": best_of(2, 2, FIRST, "uniform", risk_aversion=0.5),
+    "best-of-2-lognormal": best_of(2, 4, FIRST, "lognorm", s=1),
+    "best-of-3": best_of(3, 2, FIRST, "uniform"),
     "plugin-first-price-4": efficient(4, FirstPrice, lambda v: 0.75 * v, **PLUGIN),
     "plugin-all-pay-3": efficient(3, AllPay, lambda v: v**3 * 2 / 3, **PLUGIN),
     "plugin-third-price-4": efficient(4, ThirdPrice, lambda v: 1.5 * v, **PLUGIN),

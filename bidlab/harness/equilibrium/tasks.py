@@ -124,8 +124,9 @@ def _attempts(game: Game, free: Sequence[Group], settings: SearchSettings) -> It
     effort = Effort.of(game, free, settings)
     if effort.pairs:
         yield (found := _attempt(gradient_search, game, free, effort.shorter(), settings))
-        # More draws remove noise, but do not lead off a wrong hill.
-        if not (found.suffices or found.chosen.rejected):
+        # More draws and knots may halve the gain, but do not lead off a wrong hill.
+        near = all(own.gain.low <= 2 * own.allowed_gain for own in found.chosen.checks.values())
+        if near and not found.suffices:
             yield (found := _attempt(gradient_search, game, free, effort, settings))
         if found.chosen.converged:
             return

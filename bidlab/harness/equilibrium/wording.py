@@ -10,6 +10,7 @@ from bidlab.agents.strategies.simple_bids import NUMBERS
 from bidlab.formatting import interval, number, percent
 from bidlab.harness.sweep import describe
 from bidlab.runs.result import Facts, Tables, View
+from bidlab.scenarios.market_model import DEFAULT_ROLE
 
 _KNOTS_SHOWN = 5
 # A long tail is shown until this share of the values lies below.
@@ -126,7 +127,7 @@ class Wording:
             points = f"{middle[0]} at the value{several} {middle[1]}"
             points += f", and {last[0]} at {last[1]}" * (middle != last)
             if label in mixtures:
-                yield f"A bidder ({label}) bids at random, on average {points}."
+                yield f"A {_bidder(label)} bids at random, on average {points}."
             else:
                 yield f"The bid function for {label} gives {points}."
 
@@ -145,7 +146,7 @@ class Wording:
         typical = not (worst[f"gain_{end}"] > worst["allowed_gain"]).item() and (
             worst[f"typical_gain_{end}"].notna().item()
         )
-        who = f"a bidder ({self.labels(worst).iloc[0]})"
+        who = f"a {_bidder(self.labels(worst).iloc[0])}"
         gain = _cells(worst, "typical_gain" if typical else "gain")[0]
         gain += f" on a {stake} of {number(worst['profit'].iloc[0])}"
         gain += " if its low values count as much as its high ones" * typical
@@ -206,9 +207,13 @@ class RestrictedWording(Wording):
         return (
             f"The equilibrium under {self.facts['mechanism']} is restricted: whole bid functions "
             "would take too long to find, so each role bids by four numbers. By a richer "
-            f"deviation, a bidder ({self.labels(worst).iloc[0]}) gains {_cells(worst, 'gain')[0]} "
-            f"on a {self._stake} of {number(worst['profit'].iloc[0])}."
+            f"deviation, a {_bidder(self.labels(worst).iloc[0])} gains "
+            f"{_cells(worst, 'gain')[0]} on a {self._stake} of {number(worst['profit'].iloc[0])}."
         )
+
+
+def _bidder(label: str) -> str:
+    return "bidder" if label == DEFAULT_ROLE else f"bidder ({label})"
 
 
 def by_knot(knots: pd.DataFrame, column: str) -> np.ndarray:

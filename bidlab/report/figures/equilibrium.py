@@ -28,7 +28,9 @@ def figures(result: EquilibriumResult) -> list[FigureSpec]:
             "is the range."
         )
     if "mixtures" in result.tables:
-        notes.append("Where bidders mix, a line is the mean, and bars hold 98% of the bids.")
+        notes.append(
+            "Where bidders mix, a line is the mean, and the shading holds 98% of the bids."
+        )
     if result.restricted:
         notes.append("Only simple bids were searched. A line is the bid on the best bundle.")
     elif not result.converged:
@@ -73,8 +75,10 @@ def bid_functions(result: EquilibriumResult, *, ax: Axes | None = None) -> Axes:
             colour = styles.plot(spread.index, spread["median"], name, dots)
             if values.shape[1] > 1:
                 ax.fill_between(spread.index, spread["min"], spread["max"], fc=colour, alpha=0.15)
-            elif label in mixtures:
+            elif label in mixtures and dots:
                 ax.vlines(*_ranges(mixtures[label]), color=colour, lw=5, alpha=0.3)
+            elif label in mixtures:
+                ax.fill_between(*_ranges(mixtures[label]), fc=colour, alpha=0.15)
     styles.finish()
     ax.set(xlabel="value", ylabel="bid")
     if "alternative" not in result.bid_functions:
