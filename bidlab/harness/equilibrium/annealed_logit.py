@@ -165,15 +165,25 @@ def _functions(game: Game, found: _Found, effort: Effort) -> Proposal:
             for group, play in plays.items()
         }
 
-    functions = first = pure(found.plays)
-    if effort.refining_draws and not any(game.players[group].discrete for group in first):
-        types = {group: play.types for group, play in found.plays.items()}
-        functions = refined(game, first, types, effort.refining_draws, effort.damping or 1)
-    if functions is first:
+    first, types = pure(found.plays), {group: play.types for group, play in found.plays.items()}
+
+    def refinement(
+        search: int, types: Mapping[Group, Types], draws: int
+    ) -> Mapping[Group, Function]:
+        return refined(replace(game, search=search), first, types, draws, effort.damping or 1)
+
+    draws = effort.refining_draws * (not any(game.players[group].discrete for group in first))
+    if not draws or (functions := refinement(game.search, types, draws)) is first:
         return Proposal(
             first, [*map(pure, found.twins), pure(found.warmer)], found.distances, effort.draws
         )
-    return Proposal(functions, [], found.distances, effort.draws, coarse=first)
+    if not game.correlated:
+        return Proposal(functions, [], found.distances, effort.draws, coarse=first)
+    # Here the first search is too rough to show the error of the refined bids.
+    fewer = {g: game.players[g].knots(effort.coarser(correlated=True).types(g)) for g in first}
+    coarse = refinement(1, types_at(game, fewer), draws // 2)
+    again = refinement(2, types, draws // 2)
+    return Proposal(functions, [again], found.distances, effort.draws, coarse=coarse)
 
 
 def _truthful(types: Types, nodes: int) -> Play:
