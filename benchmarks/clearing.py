@@ -9,6 +9,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from statistics import median
 from typing import NamedTuple
@@ -83,10 +84,13 @@ def time_ours(
     for market in markets:
         # A copy has none of the data that a market keeps from earlier clearings.
         runs = []
-        while len(runs) < runs_each and sum(run[0] for run in runs) < REPEAT_SECONDS:
-            runs.append(timed(partial(mechanism.clear, pickle.loads(pickle.dumps(market)), 0)))
-        seconds.append(median(run[0] for run in runs))
-        outcomes.append(runs[0][1])
+        while len(runs) < runs_each and sum(runs) < REPEAT_SECONDS:
+            spent, outcome = timed(partial(mechanism.clear, pickle.loads(pickle.dumps(market)), 0))
+            runs.append(spent)
+            # The outcome would keep that copy alive, and a copy of the outcome does not.
+            outcome = copy(outcome)
+        seconds.append(median(runs))
+        outcomes.append(outcome)
     return seconds, outcomes, peak_megabytes()
 
 
