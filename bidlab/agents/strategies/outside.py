@@ -39,6 +39,7 @@ def shared(target: T) -> T:
     ...         self.log = log
     ...     def bid(self, situation):
     ...         self.log.append(situation.round)
+    ...         return situation.value
     >>> rounds = []
     >>> bidlab.AuctionModel("single-item", strategies=Logged(shared(rounds))).step()
     >>> rounds
