@@ -99,7 +99,9 @@ class Effort:
             observing = (_OBSERVING - 1) * runs / _STEPS_WORTH / tracer.auction_runs
             steps, checked = max(steps // _OBSERVING, 1), max(checked // _OBSERVING, 1)
             few_nodes, again = True, False
-        pairs = min(int(seconds / (2 * tracer.seconds * tracer.auction_runs)), _MOST_PAIRS)
+        # With its shorter try and their second searches, gradient play takes under 4 runs a pair.
+        allowed = min(seconds / tracer.seconds / 2, work_left(game, settings) / 4)
+        pairs = min(int(allowed / tracer.auction_runs), _MOST_PAIRS)
         given = bool(limited or settings.draws or settings.iterations)
         discrete = any(game.players[group].discrete for group in groups)
         if most == 1 or given or discrete or pairs < _FEWEST_PAIRS:

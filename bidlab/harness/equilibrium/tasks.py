@@ -39,6 +39,8 @@ _GLANCE_DRAWS = 32
 _PRECISE = 0.01
 # With more bidders than these, in a fixed market and in drawn ones, the envelope search goes first.
 _CROWD = {False: 12, True: 4}
+# The annealed search models each pair of groups. Among more than these, that takes many minutes.
+_FEW_GROUPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def _attempts(game: Game, free: Sequence[Group], settings: SearchSettings) -> It
         near = all(own.gain.low <= 2 * own.allowed_gain for own in found.chosen.checks.values())
         if near and not found.suffices:
             yield (found := _attempt(gradient_search, game, free, effort, settings))
-        if found.chosen.converged:
+        if found.chosen.converged or (near and len(free) > _FEW_GROUPS):
             return
     searches: list[_Search] = [annealed_search]
     if orderly := game.orderly(free):
