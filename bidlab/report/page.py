@@ -174,20 +174,18 @@ def _lead(card: Card) -> dict[str, Any]:
         first, text = [], "Too few mechanisms can be ranked to name one that leads."
     elif len(first) == len(ranked):
         first, text = [], "No mechanism leads: this run cannot tell them apart."
-    elif len(first) == 1:
-        text = f"{names(first)} leads: no other is shown to give more welfare or more revenue."
-    elif first:
-        text = f"{names(first)} lead together in welfare and revenue, within the noise."
     else:
-        text = f"None leads in both: {names(welfare)} for welfare, {names(revenue)} for revenue."
-    if len(ranked) > 1:
-        text += " This is with strategic bidders."
-    if any(mark.startswith("tied") for own in marks.values() for mark in own):
-        text += " A small gap can be sure between rows of truthful bids, which share their draws."
+        text = f"none leads in both: {names(welfare)} for welfare, {names(revenue)} for revenue"
+        if len(first) == 1:
+            text = f"{names(first)} leads: no other is shown to give more welfare or more revenue"
+        elif first:
+            text = f"{names(first)} lead together in welfare and revenue, within the noise"
+        text = f"With strategic bidders, {text}."
     if left_out := names(row for row in card.rows if not _in_both([row], ranked)):
         text += f" Not ranked: {left_out}."
     return {
         "sentence": text if len(card.rows) > 1 else "",
+        "has_ties": any(mark.startswith("tied") for own in marks.values() for mark in own),
         "rows": [
             {"leads": bool(_in_both([r], first)), "marks": marks[r["name"]]} for r in card.rows
         ],
