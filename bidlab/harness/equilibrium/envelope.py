@@ -16,7 +16,7 @@ from bidlab.agents.strategies.bid_function import Function, Group, Lattice, Mixt
 from bidlab.arrays import Floats, Ints
 from bidlab.harness.equilibrium.deviations import Deviations
 from bidlab.harness.equilibrium.effort import Effort
-from bidlab.harness.equilibrium.game import Game, Proposal, Rules
+from bidlab.harness.equilibrium.game import Game, Proposal, Rules, mean_rules
 from bidlab.harness.equilibrium.observed import Observed, observe
 from bidlab.harness.equilibrium.players import HIGHEST_BID_FACTOR
 from bidlab.progress import tracking
@@ -162,20 +162,12 @@ def envelope_search(game: Game, groups: Sequence[Group], effort: Effort) -> Prop
                 advance(1)
             before = now
     late = history[count // 2 - count :]
-    stretches = [late, late[: (len(late) + 1) // 2], late[len(late) // 2 :]]
-    if len(distances) > count:
-        # Bids that arrived slowly also wander slowly, so the two halves alone agree too well.
-        stretches.append(history[_FIRST_STEPS - count : count // 2 - count])
+    # Bids that arrived slowly also wander slowly, so the two halves alone agree too well.
+    early = [history[_FIRST_STEPS - count : count // 2 - count]] if len(distances) > count else []
 
     def proposal(make: Callable[[ValueGrid, Floats], Rule]) -> Proposal:
-        whole, *parts = (
-            {
-                g: make(grid, grid.rounded(np.mean([step[g] for step in steps], axis=0)))
-                for g, grid in grids.items()
-            }
-            for steps in stretches
-        )
-        return Proposal(whole, parts, distances, draws)
+        rules = mean_rules(late, lambda g, bids: make(grids[g], grids[g].rounded(bids)), *early)
+        return Proposal(*rules, distances, draws)
 
     mixing = any(game.players[group].discrete for group in groups)
     return proposal(ValueGrid.function)._replace(mixed=proposal(ValueGrid.rule) if mixing else None)

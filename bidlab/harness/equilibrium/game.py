@@ -1,7 +1,7 @@
 """The Bayesian game: a scenario under a mechanism, and the draws of its auctions."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count as counting
@@ -244,3 +244,19 @@ class Proposal(NamedTuple):
     draws: int = 0  # in a step
     coarse: Rules | None = None
     mixed: "Proposal | None" = None
+
+
+def mean_rules(
+    steps: Sequence[Mapping[Group, Floats]],
+    make: Callable[[Group, Floats], Rule],
+    *others: Sequence[Mapping[Group, Floats]],
+) -> tuple[Rules, list[Rules]]:
+    """The rules that `make` gives for the mean bids of a search's `steps`, and their variants:
+    those for each half of the steps, and for any `others`.
+    """
+    stretches = steps, steps[: (len(steps) + 1) // 2], steps[len(steps) // 2 :], *others
+    whole, *variants = (
+        {group: make(group, np.mean([step[group] for step in own], axis=0)) for group in steps[0]}
+        for own in stretches
+    )
+    return whole, list(variants)

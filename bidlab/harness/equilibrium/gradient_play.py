@@ -15,7 +15,7 @@ import numpy as np
 from bidlab.agents.strategies.bid_function import Function, Group, Lattice
 from bidlab.arrays import Floats
 from bidlab.harness.equilibrium.effort import Effort
-from bidlab.harness.equilibrium.game import FEW_WORLDS, Game, Proposal, Source
+from bidlab.harness.equilibrium.game import FEW_WORLDS, Game, Proposal, Source, mean_rules
 from bidlab.harness.equilibrium.players import nearness
 from bidlab.progress import tracking
 from bidlab.scenarios import utility
@@ -49,17 +49,15 @@ def gradient_search(game: Game, groups: Sequence[Group], effort: Effort) -> Prop
                 path[-1][group] = _moved(path[-2][group], pace * slopes, bends[group])
             advance(1)
 
-    def mean(first: int, end: int) -> dict[Group, Function]:
-        own = path[1 + first * _STEPS : 1 + end * _STEPS]
-        return {g: Function(knots[g], np.mean([at[g].bids for at in own], axis=0)) for g in groups}
-
-    means, distances = [functions, *(mean(k, k + 1) for k in range(_ITERATIONS))], []
-    for before, after in pairwise(means):
-        squares = {g: ((after[g].bids - before[g].bids) ** 2).mean(axis=1) for g in groups}
+    start, *bids = ({g: own.bids for g, own in step.items()} for step in path)
+    iterations = (bids[first : first + _STEPS] for first in range(0, steps, _STEPS))
+    means = [{g: np.mean([step[g] for step in own], axis=0) for g in groups} for own in iterations]
+    distances = []
+    for before, after in pairwise([start, *means]):
+        squares = {g: ((after[g] - before[g]) ** 2).mean(axis=1) for g in groups}
         distances.append({g: float(np.sqrt(chances[g] @ own)) for g, own in squares.items()})
-    middle = (_APPROACH + _ITERATIONS) // 2
-    halves = [mean(_APPROACH, middle), mean(middle, _ITERATIONS)]
-    return Proposal(mean(_APPROACH, _ITERATIONS), halves, distances, effort.pairs // _ITERATIONS)
+    rules = mean_rules(bids[_APPROACH * _STEPS :], lambda group, own: Function(knots[group], own))
+    return Proposal(*rules, distances, effort.pairs // _ITERATIONS)
 
 
 def _slopes(

@@ -6,15 +6,15 @@ the best bid against the other rivals alone, and sets the utility of the whole r
 moves every higher bid until it leaves just that utility. The iteration is bidlab's own.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from bidlab.agents.strategies.bid_function import Group, Lattice, Mixture, Rule
+from bidlab.agents.strategies.bid_function import Group, Lattice, Mixture
 from bidlab.arrays import Floats
 from bidlab.harness.equilibrium.deviations import Classes, Deviations
 from bidlab.harness.equilibrium.effort import Effort
-from bidlab.harness.equilibrium.game import Game, Proposal, Rules
+from bidlab.harness.equilibrium.game import Game, Proposal, Rules, mean_rules
 from bidlab.harness.equilibrium.players import HIGHEST_BID_FACTOR
 from bidlab.progress import tracking
 
@@ -50,19 +50,13 @@ def indifference_search(game: Game, groups: Sequence[Group], effort: Effort) -> 
             advance(1)
     late = path[count // 2 - count :]
 
-    def proposal(make: Callable[[Group, Floats], Rule]) -> Proposal:
-        whole, *halves = (
-            {g: make(g, np.mean([step[g] for step in steps], axis=0)) for g in groups}
-            for steps in (late, late[: (len(late) + 1) // 2], late[len(late) // 2 :])
-        )
-        return Proposal(whole, halves, distances, draws)
-
     def finer(group: Group, bids: Floats) -> Mixture:
         own = game.players[group].knots(_FINER * (len(knots[group]) - 1) + 1)
         return _mixture(own, knots[group].interpolate(bids, own.points))
 
-    pure = proposal(lambda group, bids: _mixture(knots[group], bids).mean)
-    return pure._replace(mixed=proposal(finer))
+    mixed = Proposal(*mean_rules(late, finer), distances, draws)
+    pure = mean_rules(late, lambda group, bids: _mixture(knots[group], bids).mean)
+    return Proposal(*pure, distances, draws, mixed=mixed)
 
 
 def _mixture(knots: Lattice, bids: Floats) -> Mixture:
